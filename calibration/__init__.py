@@ -1,0 +1,7 @@
+"""Rig geometry, its file, and triangulation."""
+
+from calibration.errors import InputError
+from calibration.geometry import Calibration, Lens
+from calibration.storage import load_calibration, save_calibration
+
+__all__ = ["Calibration", "InputError", "Lens", "load_calibration", "save_calibration"]

@@ -1,0 +1,90 @@
+"""Reading text as people save it, and writing files whole or not at all.
+
+They live here because this is the lowest layer that touches files; `scanner` uses them too.
+"""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from calibration.errors import InputError
+
+MAX_TEXT_BYTES = 16 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file with plain line ends. `what` names its kind in errors."""
+    try:
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: over {limit >> 20} MB, too large for a {what}. Check that it is the right file.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the {what} ({error.strerror}). Check the path.") from None
+    unmarked = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be" if data[:1] == b"\0" else "utf-8-sig"
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text. Save the {what} as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A scratch path to write to, which replaces `path` only if the block succeeds."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give the name of a file to write.")
+    with _scratch_beside(path) as scratch:
+        yield scratch
+        scratch.replace(path)
+
+
+@contextmanager
+def whole_folder(path: Path, *, merge: bool = False) -> Iterator[Path]:
+    """A scratch folder to fill, which becomes `path` only if the block succeeds.
+
+    A folder that already holds files is refused, unless `merge` lets the new files replace their namesakes.
+    """
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: is a file. Give the name of a folder to write.")
+    if not merge and path.exists() and any(path.iterdir()):
+        raise InputError(f"{path}: already holds files, which are never overwritten. Give a new or empty folder.")
+    existed = path.exists()
+    with _scratch_beside(path / "new" if existed else path) as scratch:
+        scratch.mkdir()
+        yield scratch
+        if not existed:
+            scratch.rename(path)
+            return
+        for item in sorted(scratch.rglob("*")):
+            target = path / item.relative_to(scratch)
+            if item.is_dir():
+                target.mkdir(exist_ok=True)
+            else:
+                item.replace(target)
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    scratch = path.absolute().with_name(f".part-{os.getpid()}-{path.name}")
+    try:
+        scratch.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{path}: cannot write ({cause}). Check the path, its permissions and free space.") from None
+    finally:
+        if scratch.is_dir():
+            shutil.rmtree(scratch, ignore_errors=True)
+        elif scratch.exists():
+            scratch.unlink()

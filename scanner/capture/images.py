@@ -1,0 +1,35 @@
+"""Image files. They pass through memory, because OpenCV's own file calls fail on non-ASCII paths on Windows."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from calibration import InputError
+from calibration.files import whole_file
+
+ENDINGS = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg", ".pgm")
+cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # our own errors say what is wrong with a file
+
+
+def read_image(path: Path) -> np.ndarray:
+    """The pixels of an image file as stored: (height, width), or (height, width, 3) in RGB order."""
+    try:
+        data = np.fromfile(path, np.uint8)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the frame ({error.strerror}). Restore it or shoot again.") from None
+    try:
+        image = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
+    except cv2.error:
+        image = None
+    if image is None:
+        raise InputError(f"{path}: not an image, or cut short. Restore it or shoot again.")
+    return image[..., 2::-1] if image.ndim == 3 else image
+
+
+def write_image(path: Path, image: np.ndarray) -> None:
+    """Write a grey or RGB image in the format of the path's ending. TIFF is uncompressed, to be read in strips."""
+    options = [cv2.IMWRITE_TIFF_COMPRESSION, 1] if path.suffix.lower() in (".tif", ".tiff") else []
+    data = cv2.imencode(path.suffix, image[..., ::-1] if image.ndim == 3 else image, options)[1]
+    with whole_file(path) as scratch:
+        scratch.write_bytes(data)

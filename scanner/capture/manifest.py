@@ -1,0 +1,73 @@
+"""The manifest of a capture: its plan, with the file of each frame and how to read the camera's numbers."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from calibration.files import whole_folder
+from scanner.capture.images import write_image
+from scanner.capture.plan import MAX_FRAMES, Plan, Shot
+from scanner.records import Record, write_json
+
+MANIFEST = "capture.json"
+Mosaic = tuple[tuple[float, float], tuple[float, float]]
+IMX250MZR: Mosaic = ((90, 45), (135, 0))
+
+
+class Sensor(Record):
+    """How to read raw numbers. `mosaic` has the polarizer angles of a 2x2 cell, or is None for an ordinary camera."""
+
+    mosaic: Mosaic | None
+    black_level: float = Field(ge=0)
+    saturation: float = Field(gt=0)
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> "Sensor":
+        if self.saturation <= self.black_level:
+            raise ValueError("saturation must be above black_level")
+        return self
+
+    @property
+    def clip_level(self) -> float:
+        """Raw values from here up count as saturated: a real sensor bends before its last count."""
+        return 0.98 * self.saturation
+
+
+class Frame(Shot):
+    """A shot that was taken."""
+
+    file: str
+    exposure_us: float = Field(gt=0)
+
+    @field_validator("file")
+    @classmethod
+    def _stays_inside(cls, file: str) -> str:
+        path = PureWindowsPath(file)  # reads both kinds of slash
+        if path.anchor or ".." in path.parts or not path.parts or "\0" in file:
+            raise ValueError(f"'{file}' is not a file inside the capture's folder")
+        return path.as_posix()
+
+
+class Manifest(Plan):
+    """The content of `capture.json`."""
+
+    frames: Sequence[Frame] = Field(max_length=MAX_FRAMES)
+    camera: Sensor
+
+
+def frame_name(index: int) -> str:
+    """The file name of a capture's frame."""
+    return f"frame{index:03d}.tif"
+
+
+def write_capture(folder: Path, plan: Plan, sensor: Sensor, images: Iterable[np.ndarray], unit_us: float) -> None:
+    """Write a whole capture: one raw image per frame of `plan`, where exposure 1 lasted `unit_us`."""
+    with whole_folder(folder) as scratch:
+        frames = []
+        for index, (shot, image) in enumerate(zip(plan.frames, images, strict=True)):
+            frames.append(Frame(**dict(shot), file=frame_name(index), exposure_us=shot.exposure * unit_us))
+            write_image(scratch / frames[-1].file, image)
+        manifest = Manifest(**dict(plan) | {"frames": frames, "camera": sensor})
+        write_json(manifest.as_json(), scratch / MANIFEST)

@@ -1,0 +1,60 @@
+"""The plans of the scanning methods."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import ValidationError
+
+from calibration import InputError
+from patterns import Pattern
+from patterns.binary import binary_sequence
+from patterns.pattern import AXES, extent
+from scanner.capture.plan import Plan, plan_of
+from scanner.records import first_fault
+
+METHODS = ("gray",)
+
+
+def make_plan(
+    method: str = "gray",
+    *,
+    projector: tuple[int, int] = (1280, 800),
+    axes: Literal["columns", "rows", "both"] = "columns",
+    light_angles: Sequence[float] | None = None,
+    exposures: Sequence[float] | None = None,
+) -> Plan:
+    """The plan of a scanning method, ordered so that the polarizer moves least.
+
+    `projector` is (width, height). `light_angles`, in degrees, and the relative `exposures` default to the method's.
+
+    >>> len(make_plan("gray").frames)
+    96
+    """
+    if method not in METHODS:
+        raise InputError(f"There is no method '{method}'. Choose from {', '.join(METHODS)}.")
+    if axes not in (*AXES, "both"):
+        raise InputError(f"There are no axes '{axes}'. Choose columns, rows or both.")
+    angles = (0.0, 45.0, 90.0, 135.0) if light_angles is None else tuple(light_angles)
+    bracket = (1.0,) if exposures is None else tuple(exposures)
+    _check_angles(angles)
+    if not bracket or len(set(bracket)) < len(bracket) or not all(0 < e < math.inf for e in bracket):
+        raise InputError(f"The exposures {list(bracket)} cannot be shot. Give different numbers above 0, such as 1,4.")
+    patterns = [Pattern("white"), Pattern("black")]
+    for axis in AXES if axes == "both" else (axes,):
+        patterns += binary_sequence("gray", axis, extent(projector, axis))
+    try:
+        return plan_of(method, projector, [(p, a, e, None) for a in angles for e in bracket for p in patterns])
+    except ValidationError as error:
+        raise InputError(f"This plan cannot be made ({first_fault(error)}). Check the options.") from None
+
+
+def _check_angles(angles: Sequence[float]) -> None:
+    named = ", ".join(f"{angle:g}" for angle in angles)
+    if not all(map(math.isfinite, angles)) or len({angle % 180 for angle in angles}) < len(angles):
+        raise InputError(f"The light angles {named} are not all different angles. Give, for example, 0,45,90,135.")
+    if not any(abs(math.sin(math.radians(2 * (a - b)))) > 0.1 for a in angles for b in angles):
+        raise InputError(
+            f"The light angles {named} are degenerate: they cannot tell forward from reverse light. "
+            "Give at least two that are not parallel or crossed, such as 0,45."
+        )

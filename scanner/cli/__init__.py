@@ -1,0 +1,48 @@
+"""The `polscan` command. Its modules import heavy libraries inside their commands, so that it starts at once."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from scanner.cli import plan
+from scanner.cli.console import note
+
+ERROR_EXIT = 2
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command()(plan.plan)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"polscan {version('polscan')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _polscan(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Scan shiny metal parts in 3D with polarized structured light. Try `polscan demo`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input ends in one line on stderr and exit code 2."""
+    try:
+        app(arguments, prog_name="polscan")
+    except ValueError as error:
+        from calibration import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        note(f"error: {error}")
+        sys.exit(ERROR_EXIT)
+    except OSError as error:
+        note(f"error: {error.filename or 'polscan'}: {error.strerror or error}. Check the path and its permissions.")
+        sys.exit(ERROR_EXIT)
+    except MemoryError:
+        note("error: out of memory. Close other programs, or use smaller input.")
+        sys.exit(ERROR_EXIT)

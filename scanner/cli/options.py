@@ -1,0 +1,28 @@
+"""Flags that several commands share, and the reading of their values."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CaptureArgument = Annotated[Path, typer.Argument(metavar="CAPTURE", help="A capture's folder.", show_default=False)]
+CalibrationOption = Annotated[Path, typer.Option("--calibration", metavar="FILE", help="The rig's calibration.")]
+FolderOption = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+
+
+def pair(text: str, flag: str) -> tuple[int, int]:
+    """Read a value such as 1280x800."""
+    match = re.fullmatch(r"\s*([1-9]\d{0,5})\s*[xX×]\s*([1-9]\d{0,5})\s*", text)
+    if not match:
+        raise typer.BadParameter(f"'{text}' is not two whole numbers with an x between them.", param_hint=flag)
+    return int(match[1]), int(match[2])
+
+
+def numbers(text: str | None, flag: str) -> list[float] | None:
+    """Read a value such as 0,45,90."""
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise typer.BadParameter(f"'{text}' is not a list of numbers with commas between.", param_hint=flag) from None
