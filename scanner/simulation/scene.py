@@ -1,0 +1,41 @@
+"""A part as a Mitsuba scene."""
+
+from typing import Any
+
+import numpy as np
+
+from scanner.simulation.backend import load_mitsuba
+from scanner.simulation.shapes import METALS, Ball, Facets, Part, Primitive, Surface
+
+
+def mitsuba_scene(part: Part) -> Any:
+    """The scene, with one shape a primitive and no light or camera."""
+    mi, _ = load_mitsuba()
+    shapes = {f"shape{i}": _shape(mi, primitive) for i, primitive in enumerate(part.primitives)}
+    return mi.load_dict({"type": "scene", **shapes}, optimize=False)
+
+
+def _shape(mi: Any, primitive: Primitive) -> Any:
+    bsdf = mi.load_dict(_bsdf(primitive.surface))
+    if isinstance(primitive, Facets):
+        count = len(primitive.points)
+        properties = mi.Properties()
+        properties["bsdf"] = bsdf
+        mesh = mi.Mesh("facets", 3 * count, count, props=properties)
+        buffers = mi.traverse(mesh)
+        buffers["vertex_positions"] = mi.Float(primitive.points.astype(np.float32).ravel())
+        buffers["faces"] = mi.UInt32(np.arange(3 * count, dtype=np.uint32))
+        buffers.update()
+        return mesh
+    common = {"radius": float(primitive.radius), "bsdf": bsdf}
+    if isinstance(primitive, Ball):
+        return {"type": "sphere", "center": primitive.points.tolist(), **common}
+    return {"type": "cylinder", "p0": primitive.points[0].tolist(), "p1": primitive.points[1].tolist(), **common}
+
+
+def _bsdf(surface: Surface) -> dict[str, Any]:
+    facets = {"distribution": "ggx", "alpha": float(surface.roughness)}
+    if surface.material == "paint":
+        return {"type": "pplastic", "diffuse_reflectance": float(surface.albedo), **facets}
+    index = METALS[surface.material]
+    return {"type": "roughconductor", "eta": index.real, "k": index.imag, **facets}
