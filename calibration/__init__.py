@@ -3,5 +3,6 @@
 from calibration.errors import InputError
 from calibration.geometry import Calibration, Lens
 from calibration.storage import load_calibration, save_calibration
+from calibration.triangulation import triangulate
 
-__all__ = ["Calibration", "InputError", "Lens", "load_calibration", "save_calibration"]
+__all__ = ["Calibration", "InputError", "Lens", "load_calibration", "save_calibration", "triangulate"]

@@ -40,11 +40,15 @@ class Lens:
         """Where the lens bends the ideal image coordinates x/z and y/z."""
         k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4 = [*np.ravel(self.distortion).tolist(), *[0.0] * 12][:12]
         r2 = x * x + y * y
-        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
-        return (
-            x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x) + r2 * (s1 + s2 * r2),
-            y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y + r2 * (s3 + s4 * r2),
-        )
+        radial = 1 + r2 * (
+            (k1 + r2 * (k2 + r2 * k3)) if k2 or k3 else k1
+        )  # absent terms would cost as much as real ones
+        if k4 or k5 or k6:
+            radial /= 1 + r2 * (k4 + r2 * (k5 + r2 * k6))
+        if not (p1 or p2 or s1 or s2 or s3 or s4):
+            return x * radial, y * radial
+        radial += 2 * p1 * y + 2 * p2 * x
+        return x * radial + r2 * (p2 + s1 + s2 * r2), y * radial + r2 * (p1 + s3 + s4 * r2)
 
 
 @dataclass(frozen=True, eq=False)

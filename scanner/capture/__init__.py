@@ -1,1 +1,8 @@
-"""."""
+"""Plans, which say what to shoot, and captures, which hold what was shot."""
+
+from scanner.capture.capture import Capture, open_capture
+from scanner.capture.folder import Layout
+from scanner.capture.methods import make_plan
+from scanner.capture.plan import Plan, load_plan, save_plan
+
+__all__ = ["Capture", "Layout", "Plan", "load_plan", "make_plan", "open_capture", "save_plan"]

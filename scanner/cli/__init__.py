@@ -5,13 +5,18 @@ from typing import Annotated
 
 import typer
 
-from scanner.cli import plan
+from scanner.cli import compare, demo, plan, reconstruct, score, simulate
 from scanner.cli.console import note
 
 ERROR_EXIT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command()(demo.demo)
 app.command()(plan.plan)
+app.command()(reconstruct.reconstruct)
+app.command()(score.score)
+app.command()(compare.compare)
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

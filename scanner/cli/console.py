@@ -35,7 +35,9 @@ def progress_bars() -> Iterator[Progress]:
     import rich.console
     import rich.progress
 
-    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+    with rich.progress.Progress(
+        console=rich.console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
         tasks: dict[str, rich.progress.TaskID] = {}
 
         def update(task: str, done: int, total: int) -> None:

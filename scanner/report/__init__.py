@@ -1,1 +1,5 @@
-"""."""
+"""Results as self-contained HTML pages, with their JSON."""
+
+from scanner.report.comparison import save_comparison
+
+__all__ = ["save_comparison"]

@@ -1,0 +1,98 @@
+"""`polscan reconstruct`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scanner.cli.console import note, progress_bars, show, warn
+from scanner.cli.options import CalibrationOption, CaptureArgument, JsonOption, pair
+
+if TYPE_CHECKING:
+    from scanner.reconstruction import Cloud
+
+_PLAIN = "For a folder without a manifest: "
+
+
+def reconstruct(
+    capture: CaptureArgument,
+    calibration: CalibrationOption,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.ply", help="The cloud to write.")],
+    light: Annotated[str, typer.Option(metavar="all|forward", help="Which light to decode.")] = "all",
+    depth: Annotated[
+        Path | None, typer.Option(metavar="FILE.tif", help="Also write z in mm as a float image, NaN where unknown.")
+    ] = None,
+    projector: Annotated[
+        str | None, typer.Option(metavar="WxH", help=_PLAIN + "the projector's size, if the calibration lacks it.")
+    ] = None,
+    references: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PLACE",
+            help=_PLAIN + "white-black-first, black-white-first, white-black-last, black-white-last or none.",
+        ),
+    ] = None,
+    inverses: Annotated[bool | None, typer.Option(help=_PLAIN + "whether each pattern has an inverse.")] = None,
+    axes: Annotated[
+        str | None, typer.Option(metavar="ORDER", help=_PLAIN + "columns, rows, columns-rows or rows-columns.")
+    ] = None,
+    column_bits: Annotated[
+        int | None, typer.Option(metavar="N", help=_PLAIN + "how many bits code columns, if rows are coded too.")
+    ] = None,
+    stripe: Annotated[
+        int | None, typer.Option(metavar="PIXELS", help=_PLAIN + "the code's step; 2 if the finest bit is left out.")
+    ] = None,
+    centred: Annotated[bool | None, typer.Option(help=_PLAIN + "whether the code is centred in the picture.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Turn a capture, or a folder of Gray-code photographs, into a point cloud."""
+    from calibration import InputError, load_calibration
+    from scanner import reconstruction
+    from scanner.capture import Layout, open_capture
+    from scanner.capture.images import write_image
+
+    for path, endings in ((output, (".ply",)), (depth, (".tif", ".tiff"))):
+        if path and path.suffix.lower() not in endings:
+            raise InputError(
+                f"{path}: has the wrong ending for what it will hold. Give a name that ends in {endings[0]}."
+            )
+    rig = load_calibration(calibration)
+    layout = Layout(
+        references=references, inverses=inverses, axes=axes, column_bits=column_bits, stripe=stripe, centred=centred
+    )
+    size = pair(projector, "--projector") if projector else None
+    with progress_bars() as progress:
+        frames = open_capture(capture, calibration=rig, projector=size, layout=layout, progress=progress)
+        cloud = reconstruction.reconstruct(frames, rig, light=light, progress=progress)
+    result, text = deliver(cloud, capture, output)
+    if depth:
+        write_image(depth, cloud.depth)
+    show(result, text, as_json)
+
+
+def deliver(cloud: "Cloud", capture: Path, output: Path) -> tuple[dict[str, Any], str]:
+    """Say a cloud's notes and warnings and write it; an empty one is an error. Returns the result and its text."""
+    from calibration import InputError
+    from scanner.reconstruction import save_cloud
+
+    for line in cloud.notes:
+        note(line)
+    warn(cloud.warnings)
+    counts = cloud.counts()
+    points = counts.pop("measured")
+    why = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items() if count)
+    if not points:
+        raise InputError(
+            f"{capture}: no point could be measured ({why}), so no cloud was written. "
+            "Check the exposure, that the patterns reach the part, and the calibration."
+        )
+    save_cloud(cloud, output)
+    result = {
+        "cloud": str(output),
+        "light": cloud.light,
+        "points": points,
+        "rejected": counts,
+        "notes": list(cloud.notes),
+        "warnings": list(cloud.warnings),
+    }
+    return result, f"Wrote {points:,} points to {output}" + (f"\nNot measured: {why}" if why else "")

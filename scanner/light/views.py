@@ -1,0 +1,105 @@
+"""The light that a capture recorded under one pattern, strip by strip."""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from calibration import InputError
+from scanner.capture import Capture
+from scanner.light.model import FORWARD, TOTAL, Components, split_light, term_weights
+from scanner.light.radiance import demosaic, exposures, merge, sum_of_planes
+from scanner.parallel import in_parallel, strips
+
+STRIP_ROWS = 64
+
+
+class PatternViews:
+    """The frames of one pattern, as one view for each setting of the polarizers."""
+
+    def __init__(self, capture: Capture, pattern: str) -> None:
+        self._capture = capture
+        self._times = exposures(capture.manifest)
+        self._mosaic = capture.manifest.camera.mosaic
+        self._views: dict[tuple[float | None, float | None], list[int]] = {}
+        for index, frame in enumerate(capture.manifest.frames):
+            if frame.pattern == pattern:
+                self._views.setdefault((frame.camera_angle, frame.light_angle), []).append(index)
+        if not self._views:
+            raise InputError(f"{capture.folder}: has no frame of the pattern {pattern}. Shoot the whole plan.")
+
+    @cached_property
+    def angles(self) -> tuple[np.ndarray, np.ndarray]:
+        """The camera's and the light's angle of each channel: a view, or each of a view's four mosaic planes."""
+        planes = np.ravel(self._mosaic).tolist() if self._mosaic else None
+        pairs = [(angle, light) for camera, light in self._views for angle in planes or [camera]]
+        if any(None in pair for pair in pairs):
+            raise InputError(
+                f"{self._capture.folder}: was shot without polarizers, so its light cannot be split. Use --light all."
+            )
+        camera, light = np.array(pairs, float).T
+        return camera, light
+
+    def channels(self, rows: slice) -> np.ndarray:
+        """The radiance (channels, rows, width) of each channel."""
+        views, inner = self._radiance(rows)
+        return (np.concatenate([demosaic(view) for view in views]) if self._mosaic else views)[:, inner]
+
+    def all_light(self, rows: slice) -> np.ndarray:
+        """The total light (rows, width)."""
+        return self._weighted(rows, self._total_weights)[0]
+
+    def forward_light(self, rows: slice) -> np.ndarray:
+        """The forward-rotating light (rows, width)."""
+        return cv2.magnitude(*self._weighted(rows, self._forward_weights))
+
+    @cached_property
+    def _total_weights(self) -> np.ndarray:
+        try:
+            return self._spread(term_weights(*self.angles)[TOTAL])
+        except InputError:  # no polarizers, or too few angles for the model: the mean is all there is
+            count = len(self._views) * (4 if self._mosaic else 1)
+            return self._spread(np.full((1, count), (2 if self._mosaic else 1) / count))
+
+    @cached_property
+    def _forward_weights(self) -> np.ndarray:
+        angles = self.angles
+        try:
+            return self._spread(term_weights(*angles)[FORWARD])
+        except InputError as error:
+            raise InputError(f"{self._capture.folder}: {error}") from None
+
+    def _spread(self, weights: np.ndarray) -> np.ndarray:
+        """Weights per channel as weights per raw pixel: (terms, views, rows of a cell, width)."""
+        side = 2 if self._mosaic else 1
+        cells = weights.astype(np.float32).reshape(len(weights), len(self._views), side, side)
+        return np.tile(cells, self._capture.size[0] // side)
+
+    def _weighted(self, rows: slice, weights: np.ndarray) -> list[np.ndarray]:
+        """Demosaicing is linear, so the raw pixels are weighted first and interpolated once."""
+        views, inner = self._radiance(rows)
+        cells = views.reshape(len(views), -1, weights.shape[2] * weights.shape[3])
+        sums = (np.einsum("vrw,vw->rw", cells, w.reshape(len(views), -1)).reshape(views.shape[1:]) for w in weights)
+        return [(sum_of_planes(term) if self._mosaic else term)[inner] for term in sums]
+
+    def _radiance(self, rows: slice) -> tuple[np.ndarray, slice]:
+        """The views with the margin that demosaicing needs, and where `rows`, which start on a cell, lie in them."""
+        store, margin = self._capture.store, 2 if self._mosaic else 0
+        wider = slice(max(rows.start - margin, 0), min(rows.stop + margin, store.shape[0]))
+        views = np.empty((len(self._views), wider.stop - wider.start, store.shape[1]), np.float32)
+        for view, indices in zip(views, self._views.values(), strict=True):
+            raws = [store.read(index, wider) for index in indices]
+            merge(raws, self._times[indices].tolist(), self._capture.manifest.camera, view)
+        return views, slice(rows.start - wider.start, rows.stop - wider.start)
+
+
+def decompose(capture: Capture, pattern: str | None = None) -> Components:
+    """The components of the light under the pattern with this name (default: the first), at every pixel.
+
+    They are in raw counts above black at exposure 1.
+    """
+    views = PatternViews(capture, pattern or capture.manifest.frames[0].pattern)
+    parts = in_parallel(
+        lambda rows: vars(split_light(views.channels(rows), *views.angles)), strips(capture.size[1], STRIP_ROWS)
+    )
+    return Components(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
