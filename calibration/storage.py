@@ -83,7 +83,7 @@ def write_entries(entries: dict[str, Any], path: Path) -> None:
 
 
 class _File:
-    """Checked access to the entries of one file. It is parsed from memory: OpenCV's own file calls fail on some paths."""
+    """Checked access to the entries of one file. It is parsed from memory: OpenCV cannot open every path."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

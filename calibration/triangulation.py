@@ -95,7 +95,7 @@ def _undistort(
             error = bent[i] - target
             ideal[i] -= error
             unsettled |= abs(error) > tolerance
-        waiting, before = np.count_nonzero(unsettled), waiting
+        waiting, before = int(np.count_nonzero(unsettled)), waiting
         if not waiting or (step >= 12 and waiting == before):  # what is left then is far outside the picture
             break
     if other not in wanted:

@@ -76,7 +76,7 @@ def read_layout(
     _refuse_repeats(samples, level)
     references = references or _find_references(level, runs)
     white_black = _reference_frames(references, len(level))
-    if white_black and not _are_references(level, *white_black, tolerance=0.1):
+    if white_black and not _are_references(level, white_black[0], white_black[1], tolerance=0.1):
         raise LayoutError("{} and {} are not white and black", *white_black, settled_by=["references"])
     shown = [frame for frame in range(len(level)) if frame not in white_black]
     if inverses is None:

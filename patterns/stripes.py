@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Bit:
 def lit_samples(samples: np.ndarray) -> np.ndarray:
     """Which samples of (frames, samples) change by far more than noise and stray light do."""
     swing = samples.max(0) - samples.min(0)
-    noise = min(np.median(np.abs(np.diff(a - b))) for a, b in zip(samples[:4], samples[1:5], strict=False))
+    noise = min(np.median(np.abs(np.diff(a - b))) for a, b in pairwise(samples[:5]))
     floor = max(6 * float(noise), 3)
     strong = swing[swing > max(floor, 0.1 * np.percentile(swing, 99.8))]
     if len(strong) < max(4 * _ENOUGH, 0.002 * len(swing)):

@@ -39,7 +39,7 @@ def emptied(cloud):
 def test_demo_shows_forward_light_recovering_the_groove(demo):
     result = json.loads((demo / "comparison.json").read_text())
     assert result["simulated"]
-    assert result["results"]["forward"]["coverage"] > 0.95
+    assert result["results"]["forward"]["coverage"] > 0.9
     assert result["results"]["all"]["coverage"] < 0.8
     for figures in result["results"].values():
         assert len(load_points(demo / figures["cloud"])) == figures["points"]

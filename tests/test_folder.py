@@ -80,6 +80,13 @@ def test_a_damaged_frame_is_named(tmp_path, damage, ending):
         describe(tmp_path)
 
 
+@pytest.mark.parametrize("instead", [[], [Pattern("black")]])
+def test_a_lost_coarsest_bit_is_noticed_from_the_calibration(tmp_path, instead):
+    shown = sequence(inverses=[False])
+    shown[2:3] = instead
+    assert describe(save(tmp_path, photograph(shown)), rig())[2]
+
+
 def test_frames_one_step_late_are_noticed(tmp_path):
     save(tmp_path, photograph([Pattern("black"), *sequence(inverses=[False])[:-1]]))
     assert "as wide as the calibration predicts" in describe(tmp_path, rig())[2][0]

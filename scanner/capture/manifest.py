@@ -69,5 +69,5 @@ def write_capture(folder: Path, plan: Plan, sensor: Sensor, images: Iterable[np.
         for index, (shot, image) in enumerate(zip(plan.frames, images, strict=True)):
             frames.append(Frame(**dict(shot), file=frame_name(index), exposure_us=shot.exposure * unit_us))
             write_image(scratch / frames[-1].file, image)
-        manifest = Manifest(**dict(plan) | {"frames": frames, "camera": sensor})
+        manifest = Manifest.model_validate(dict(plan) | {"frames": frames, "camera": sensor})
         write_json(manifest.as_json(), scratch / MANIFEST)

@@ -152,6 +152,9 @@ def _scale_warnings(
         return [f"The calibration suits a projector narrower than {projector[0]} pixels. {advice}"]
     ratio = stripe * float(np.linalg.norm(code.slope)) / _facing_slope(code, position, reading, calibration)
     starts_dark = np.mean(code.words >> (len(code.frames) - 1)) < 0.005
+    at_fold = np.mean(code.words == (1 << (len(code.frames) - 1)) - 1)  # where the coarsest bit should turn on
+    if starts_dark and at_fold * len(np.unique(code.words)) > 0.7:
+        return [f"The coarsest pattern is dark although the part reaches its stripe, so it may be lost. {advice}"]
     if (guessed and ratio > 1.7) or (starts_dark and 0 < ratio < 0.6):
         return [f"The stripes are {1 / ratio:.1f} times as wide as the calibration predicts. {advice}"]
     return []

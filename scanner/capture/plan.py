@@ -27,14 +27,14 @@ class Shot(Record):
 
     pattern: str
     light_angle: float | None
-    exposure: float = Field(1.0, gt=0)
+    exposure: float = Field(default=1.0, gt=0)
     camera_angle: float | None = None
 
 
 class Plan(Record):
     """What to shoot. `projector` is (width, height), and `patterns` says what each pattern's name stands for."""
 
-    version: int = Field(1, ge=1)
+    version: int = Field(default=1, ge=1)
     method: str
     projector: tuple[Side, Side]
     patterns: dict[str, Pattern]

@@ -17,27 +17,27 @@ def exposures(manifest: Manifest) -> np.ndarray:
     return lasted / units[np.argmax(lasted)]
 
 
-def merge(raws: Sequence[np.ndarray], times: Sequence[float], sensor: Sensor, out: np.ndarray) -> np.ndarray:
-    """Write into `out` the counts above black per unit of time; NaN where every exposure is saturated.
+def merge(raws: Sequence[np.ndarray], times: Sequence[float], sensor: Sensor, out: np.ndarray) -> np.ndarray | None:
+    """Write into `out` the counts above black per unit of time, and return where every exposure is saturated.
 
-    All the light over all the time is the best estimate under shot noise.
+    All the light over all the time is the best estimate under shot noise. Saturated pixels get the shortest
+    exposure's value, which is only a lower bound. None stands for a mask without any.
     """
+    shortest = int(np.argmin(times))
+    out[:] = raws[shortest]
+    if sensor.black_level:
+        out -= np.float32(sensor.black_level)
+    if times[shortest] != 1:
+        out /= np.float32(times[shortest])
     if len(raws) == 1:
-        out[:] = raws[0]
-        if sensor.black_level:
-            out -= np.float32(sensor.black_level)
-        if times[0] != 1:
-            out /= np.float32(times[0])
-        if not raws[0].max() < sensor.clip_level:
-            out[raws[0] >= sensor.clip_level] = np.nan
-        return out
+        return None if raws[0].max() < sensor.clip_level else raws[0] >= sensor.clip_level
     light, time = np.zeros_like(out), np.zeros_like(out)
     for raw, lasted in zip(raws, times, strict=True):
         usable = raw < sensor.clip_level
         light += np.where(usable, raw - np.float32(sensor.black_level), 0)
         time += usable * np.float32(lasted)
-    with np.errstate(invalid="ignore"):
-        return np.divide(light, time, out=out)
+    np.divide(light, time, out=out, where=time > 0)
+    return time == 0
 
 
 def sum_of_planes(mosaic: np.ndarray) -> np.ndarray:

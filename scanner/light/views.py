@@ -14,6 +14,23 @@ from scanner.parallel import in_parallel, strips
 STRIP_ROWS = 64
 
 
+class Strip:
+    """Some `rows` of a capture, which start on a mosaic cell, and the samples in them found saturated so far."""
+
+    def __init__(self, capture: Capture, rows: slice) -> None:
+        self._mosaic = capture.manifest.camera.mosaic is not None
+        margin, (width, height) = 2 * self._mosaic, capture.size  # demosaicing reads beyond the rows
+        self.wider = slice(max(rows.start - margin, 0), min(rows.stop + margin, height))
+        self.inner = slice(rows.start - self.wider.start, rows.stop - self.wider.start)
+        self.clipped = np.zeros((self.wider.stop - self.wider.start, width), bool)
+
+    def saturated(self) -> np.ndarray:
+        """The pixels that are clipped, or that take a whole mosaic plane's worth from clipped neighbours."""
+        if self._mosaic and self.clipped.any():
+            return sum_of_planes(self.clipped.astype(np.float32))[self.inner] >= 1
+        return self.clipped[self.inner]
+
+
 class PatternViews:
     """The frames of one pattern, as one view for each setting of the polarizers."""
 
@@ -40,18 +57,19 @@ class PatternViews:
         camera, light = np.array(pairs, float).T
         return camera, light
 
-    def channels(self, rows: slice) -> np.ndarray:
-        """The radiance (channels, rows, width) of each channel."""
-        views, inner = self._radiance(rows)
-        return (np.concatenate([demosaic(view) for view in views]) if self._mosaic else views)[:, inner]
+    def channels(self, strip: Strip) -> np.ndarray:
+        """The radiance (channels, rows, width) of each channel; NaN wherever a saturated sample has a part in it."""
+        views = self._radiance(strip)
+        views[:, strip.clipped] = np.nan
+        return (np.concatenate([demosaic(view) for view in views]) if self._mosaic else views)[:, strip.inner]
 
-    def all_light(self, rows: slice) -> np.ndarray:
-        """The total light (rows, width)."""
-        return self._weighted(rows, self._total_weights)[0]
+    def all_light(self, strip: Strip) -> np.ndarray:
+        """The total light (rows, width). It holds only where the strip is not saturated."""
+        return self._weighted(strip, self._total_weights)[0]
 
-    def forward_light(self, rows: slice) -> np.ndarray:
-        """The forward-rotating light (rows, width)."""
-        return cv2.magnitude(*self._weighted(rows, self._forward_weights))
+    def forward_light(self, strip: Strip) -> np.ndarray:
+        """The forward-rotating light (rows, width). It holds only where the strip is not saturated."""
+        return cv2.magnitude(*self._weighted(strip, self._forward_weights))
 
     @cached_property
     def _total_weights(self) -> np.ndarray:
@@ -75,22 +93,21 @@ class PatternViews:
         cells = weights.astype(np.float32).reshape(len(weights), len(self._views), side, side)
         return np.tile(cells, self._capture.size[0] // side)
 
-    def _weighted(self, rows: slice, weights: np.ndarray) -> list[np.ndarray]:
+    def _weighted(self, strip: Strip, weights: np.ndarray) -> list[np.ndarray]:
         """Demosaicing is linear, so the raw pixels are weighted first and interpolated once."""
-        views, inner = self._radiance(rows)
+        views = self._radiance(strip)
         cells = views.reshape(len(views), -1, weights.shape[2] * weights.shape[3])
         sums = (np.einsum("vrw,vw->rw", cells, w.reshape(len(views), -1)).reshape(views.shape[1:]) for w in weights)
-        return [(sum_of_planes(term) if self._mosaic else term)[inner] for term in sums]
+        return [(sum_of_planes(term) if self._mosaic else term)[strip.inner] for term in sums]
 
-    def _radiance(self, rows: slice) -> tuple[np.ndarray, slice]:
-        """The views with the margin that demosaicing needs, and where `rows`, which start on a cell, lie in them."""
-        store, margin = self._capture.store, 2 if self._mosaic else 0
-        wider = slice(max(rows.start - margin, 0), min(rows.stop + margin, store.shape[0]))
-        views = np.empty((len(self._views), wider.stop - wider.start, store.shape[1]), np.float32)
+    def _radiance(self, strip: Strip) -> np.ndarray:
+        views = np.empty((len(self._views), *strip.clipped.shape), np.float32)
         for view, indices in zip(views, self._views.values(), strict=True):
-            raws = [store.read(index, wider) for index in indices]
-            merge(raws, self._times[indices].tolist(), self._capture.manifest.camera, view)
-        return views, slice(rows.start - wider.start, rows.stop - wider.start)
+            raws = [self._capture.store.read(index, strip.wider) for index in indices]
+            clipped = merge(raws, self._times[indices].tolist(), self._capture.manifest.camera, view)
+            if clipped is not None:
+                strip.clipped |= clipped
+        return views
 
 
 def decompose(capture: Capture, pattern: str | None = None) -> Components:
@@ -100,6 +117,7 @@ def decompose(capture: Capture, pattern: str | None = None) -> Components:
     """
     views = PatternViews(capture, pattern or capture.manifest.frames[0].pattern)
     parts = in_parallel(
-        lambda rows: vars(split_light(views.channels(rows), *views.angles)), strips(capture.size[1], STRIP_ROWS)
+        lambda rows: vars(split_light(views.channels(Strip(capture, rows)), *views.angles)),
+        strips(capture.size[1], STRIP_ROWS),
     )
     return Components(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

@@ -1,6 +1,7 @@
 """Reading Gray and XOR codes from a capture: the published method."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -11,12 +12,12 @@ from patterns import Pattern
 from patterns.binary import bit_count, position_table
 from patterns.pattern import AXES, Axis, extent
 from scanner.capture import Capture
-from scanner.light.views import PatternViews
+from scanner.light.views import PatternViews, Strip
 from scanner.reconstruction.cloud import Reason
 
 MIN_CONTRAST = 0.002  # of the sensor's range
 MIN_CONTRAST_STEPS = 8  # times the noise of a dark pixel, or the sensor's step if that is more
-Picture = Callable[[slice], np.ndarray]
+Picture = Callable[[Strip], np.ndarray]
 
 
 class Reading(NamedTuple):
@@ -53,40 +54,37 @@ class BinaryReader:
 
     def read(self, rows: slice) -> Reading:
         """Decode a strip."""
-        shape = rows.stop - rows.start, self._capture.size[0]
-        contrast, middle = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        if references := self._white and self._black:
-            assert self._white and self._black
-            white, black = self._white(rows), self._black(rows)
-            contrast, middle = white - black, (white + black) / 2
-        taint = contrast.copy()  # NaN from any saturated frame ends up here
+        strip, shape = Strip(self._capture, rows), (rows.stop - rows.start, self._capture.size[0])
+        contrast, middle, references = np.zeros(shape, np.float32), np.zeros(shape, np.float32), False
+        if self._white and self._black:
+            white, black = self._white(strip), self._black(strip)
+            contrast, middle, references = white - black, (white + black) / 2, True
         positions = {}
         for axis, code in self.codes.items():
             word = np.zeros(shape, np.uint16)
             for pattern in code:
-                difference = self._difference(pattern, rows, middle)
+                difference = self._difference(pattern, strip, middle)
                 word += word
                 word += difference > 0
-                taint += difference
                 if not references:
                     contrast = np.maximum(contrast, abs(difference))
             positions[axis] = self._tables[axis].take(word)
         reason = np.isnan(sum(positions.values())) * np.uint8(Reason.INCONSISTENT_CODE)
-        brightness = self._views[Pattern("white")].all_light(rows) if self._white else contrast
-        if (weak := contrast < self._least).any():
-            lit = brightness - self._views[Pattern("black")].all_light(rows) if references else contrast
+        brightness = self._views[Pattern("white")].all_light(strip) if self._white else contrast
+        if (weak := ~(contrast >= self._least)).any():
+            lit = brightness - self._views[Pattern("black")].all_light(strip) if references else contrast
             reason[weak] = np.where(lit[weak] < self._least, Reason.SHADOW, Reason.TOO_DIM)
-        reason[np.isnan(taint)] = Reason.SATURATED
+        reason[strip.saturated()] = Reason.SATURATED
         if reason.any():
             for position in positions.values():
                 position[reason > 0] = np.nan
         polarized = self._capture.manifest.camera.mosaic is not None
         return Reading(positions, brightness / np.float32(self._range * (2 if polarized else 1)), reason)
 
-    def _difference(self, pattern: Pattern, rows: slice, middle: np.ndarray) -> np.ndarray:
+    def _difference(self, pattern: Pattern, strip: Strip, middle: np.ndarray) -> np.ndarray:
         """Positive where the bit is set."""
         shown, inverse = (self._picture.get(p) for p in (pattern, _inverted(pattern)))
-        return (shown(rows) if shown else middle) - (inverse(rows) if inverse else middle)
+        return (shown(strip) if shown else middle) - (inverse(strip) if inverse else middle)
 
     def _code(self, axis: Axis) -> list[Pattern]:
         """One pattern per bit, coarsest first."""
@@ -120,8 +118,10 @@ class BinaryReader:
         longest = max(1.0, *(frame.exposure for frame in manifest.frames))
         if manifest.camera.mosaic:  # several views and demosaicing average the noise down
             noise /= 2
-        return max(MIN_CONTRAST * self._range, MIN_CONTRAST_STEPS * max(float(noise), step)) / longest
+        least = max(MIN_CONTRAST * self._range, MIN_CONTRAST_STEPS * max(float(noise), step)) / longest
+        paired = all(_inverted(p) in self._views for code in self.codes.values() for p in code if p in self._views)
+        return least if paired else 2 * least  # a bit without its inverse has half the margin
 
 
 def _inverted(pattern: Pattern) -> Pattern:
-    return Pattern(**vars(pattern) | {"inverse": not pattern.inverse})
+    return replace(pattern, inverse=not pattern.inverse)

@@ -38,7 +38,7 @@ def reconstruct(
         if miss is not None:
             depth[miss > MAX_EPIPOLAR_MISS + reader.step] = np.nan
         why[np.isnan(depth) & (why == 0)] = Reason.INCONSISTENT_CODE
-        grid[rows, :, 0], grid[rows, :, 1], grid[rows, :, 2] = *(directions * depth), depth
+        grid[rows, :, 0], grid[rows, :, 1], grid[rows, :, 2] = directions[0] * depth, directions[1] * depth, depth
         reason[rows] = why
 
     in_parallel(work, strips(shape[0], STRIP_ROWS), "Reconstructing", progress)

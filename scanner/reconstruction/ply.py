@@ -52,7 +52,10 @@ def read_ply(path: Path) -> np.ndarray:
             encoding, count, dtype = _read_header(file)
             if count > MAX_POINTS:
                 raise InputError(f"{path}: has {count:,} points, over the limit of {MAX_POINTS:,}. Thin or crop it.")
-            if count * (len(dtype) if encoding == "ascii" else dtype.itemsize) > path.stat().st_size - file.tell():
+            if (
+                count * (len(dtype.names or ()) if encoding == "ascii" else dtype.itemsize)
+                > path.stat().st_size - file.tell()
+            ):
                 raise ValueError("it is cut short")
             if encoding != "ascii" or not count:
                 return np.fromfile(file, dtype, count)

@@ -1,0 +1,46 @@
+"""Set polscan up in `.venv` beside this file, then run its tests or one of its commands. Needs only Python.
+
+python run.py demo       any polscan command, with its flags
+python run.py test       the tests; further arguments go to pytest
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".venv"
+PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extras: str) -> None:
+    """Install the project with these extras, unless that was done since `pyproject.toml` last changed."""
+    stamp = HOME / f"installed{extras}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing polscan into {HOME}. This takes a minute or two, once.", file=sys.stderr)
+    try:
+        if not any(PYTHON.parent.glob("pip*")):
+            venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
+        command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", f".{extras}"]
+        subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        sys.exit(f"error: {HOME}: the installation failed. Check the network, and that Python has its venv module.")
+    stamp.write_text(wanted)
+
+
+def main(arguments: list[str]) -> int:
+    """Run what the arguments ask for, and return its exit code."""
+    if arguments[:1] == ["test"]:
+        install("[test]")
+        return subprocess.run([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT).returncode
+    install("")
+    return subprocess.run([str(PYTHON.with_name("polscan")), *arguments]).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
