@@ -1,23 +1,42 @@
 """The plans of the scanning methods."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 
 from calibration import InputError
 from patterns import Pattern
 from patterns.binary import binary_sequence
-from patterns.pattern import AXES, extent
+from patterns.fringes import fringe_sequence
+from patterns.pattern import AXES, Axis, extent
 from scanner.capture.plan import Plan, plan_of
 from scanner.records import first_fault
 
-METHODS = ("gray",)
+FOUR_ANGLES = (0.0, 45.0, 90.0, 135.0)
+
+
+class _Method(NamedTuple):
+    code: Callable[[Axis, int], list[Pattern]]
+    references: tuple[Pattern, ...] = ()
+    light_angles: tuple[float, ...] = FOUR_ANGLES
+    exposures: tuple[float, ...] = (1.0,)
+
+
+_WHITE_BLACK = Pattern("white"), Pattern("black")
+METHODS = {
+    # The long exposure is for the channels crossed against inter-reflection, which are dark but hold the direct light.
+    "default": _Method(fringe_sequence, exposures=(1.0, 8.0)),
+    "fast": _Method(fringe_sequence, light_angles=(0.0, 45.0)),
+    "gray": _Method(partial(binary_sequence, "gray"), _WHITE_BLACK),
+    "xor": _Method(partial(binary_sequence, "xor"), _WHITE_BLACK),
+}
 
 
 def make_plan(
-    method: str = "gray",
+    method: str = "default",
     *,
     projector: tuple[int, int] = (1280, 800),
     axes: Literal["columns", "rows", "both"] = "columns",
@@ -35,14 +54,14 @@ def make_plan(
         raise InputError(f"There is no method '{method}'. Choose from {', '.join(METHODS)}.")
     if axes not in (*AXES, "both"):
         raise InputError(f"There are no axes '{axes}'. Choose columns, rows or both.")
-    angles = (0.0, 45.0, 90.0, 135.0) if light_angles is None else tuple(light_angles)
-    bracket = (1.0,) if exposures is None else tuple(exposures)
+    angles = METHODS[method].light_angles if light_angles is None else tuple(light_angles)
+    bracket = METHODS[method].exposures if exposures is None else tuple(exposures)
     _check_angles(angles)
     if not bracket or len(set(bracket)) < len(bracket) or not all(0 < e < math.inf for e in bracket):
         raise InputError(f"The exposures {list(bracket)} cannot be shot. Give different numbers above 0, such as 1,4.")
-    patterns = [Pattern("white"), Pattern("black")]
+    patterns = list(METHODS[method].references)
     for axis in AXES if axes == "both" else (axes,):
-        patterns += binary_sequence("gray", axis, extent(projector, axis))
+        patterns += METHODS[method].code(axis, extent(projector, axis))
     try:
         return plan_of(method, projector, [(p, a, e, None) for a in angles for e in bracket for p in patterns])
     except ValidationError as error:

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import typer
 
 from scanner.cli.console import show
-from scanner.cli.options import FolderOption, JsonOption, numbers, pair
+from scanner.cli.options import METHOD_HELP, FolderOption, JsonOption, numbers, pair
 
 
 def plan(
     output: FolderOption,
-    method: Annotated[str, typer.Option(metavar="NAME", help="gray is the paper's scan.")] = "gray",
+    method: Annotated[str, typer.Option(metavar="NAME", help=METHOD_HELP)] = "default",
     projector: Annotated[str, typer.Option(metavar="WxH", help="The projector's size in pixels.")] = "1280x800",
     axes: Annotated[
         str, typer.Option(metavar="columns|rows|both", help="Use rows if the projector is above or below the camera.")

@@ -18,7 +18,9 @@ def reconstruct(
     capture: CaptureArgument,
     calibration: CalibrationOption,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.ply", help="The cloud to write.")],
-    light: Annotated[str, typer.Option(metavar="all|forward", help="Which light to decode.")] = "all",
+    light: Annotated[
+        str, typer.Option(metavar="auto|all|forward", help="Which light to decode; auto chooses in each pixel.")
+    ] = "auto",
     depth: Annotated[
         Path | None, typer.Option(metavar="FILE.tif", help="Also write z in mm as a float image, NaN where unknown.")
     ] = None,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,22 +13,18 @@ from patterns.pattern import AXES, Axis, extent
 from scanner.capture import Capture
 from scanner.light.views import PatternViews, Strip
 from scanner.reconstruction.cloud import Reason
+from scanner.reconstruction.reading import Reading
 
 MIN_CONTRAST = 0.002  # of the sensor's range
 MIN_CONTRAST_STEPS = 8  # times the noise of a dark pixel, or the sensor's step if that is more
 Picture = Callable[[Strip], np.ndarray]
 
 
-class Reading(NamedTuple):
-    """Projector positions per axis (NaN where `reason` says why), and brightness as a share of the sensor's range."""
-
-    positions: dict[Axis, np.ndarray]
-    intensity: np.ndarray
-    reason: np.ndarray
-
-
 class BinaryReader:
     """Decodes any rows of a capture, in all its light or only the forward-rotating light."""
+
+    cell = 1
+    notes: tuple[str, ...] = ()
 
     def __init__(self, capture: Capture, light: str) -> None:
         manifest = capture.manifest
@@ -46,11 +41,8 @@ class BinaryReader:
         self._tables = {a: position_table(code, extent(manifest.projector, a)) for a, code in self.codes.items()}
         self._range = manifest.camera.saturation - manifest.camera.black_level
         self._least = self._least_contrast()
-
-    @property
-    def step(self) -> int:
-        """How many projector pixels share one word of the coarsest code."""
-        return max(code[-1].stripe << code[-1].bit for code in self.codes.values())
+        self.axes = list(self.codes)
+        self.step = max(code[-1].stripe << code[-1].bit for code in self.codes.values())
 
     def read(self, rows: slice) -> Reading:
         """Decode a strip."""

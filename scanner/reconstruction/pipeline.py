@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration import Calibration, InputError
 from calibration.triangulation import MIN_CROSSING, RayGrid, intersect, stripe_crossing
-from patterns.pattern import AXES, Axis
+from patterns.pattern import AXES
 from scanner.capture import Capture
 from scanner.capture.capture import size_text
 from scanner.light.views import STRIP_ROWS
@@ -14,35 +14,68 @@ from scanner.parallel import in_parallel, strips
 from scanner.progress import Progress, silent
 from scanner.reconstruction.binary import BinaryReader
 from scanner.reconstruction.cloud import Cloud, Reason
+from scanner.reconstruction.reading import Reader, Reading
 
-LIGHTS = ("all", "forward")
+LIGHTS = ("auto", "all", "forward")
 MAX_EPIPOLAR_MISS = 3.0  # projector pixels, beyond the width of the code's finest step
+_NUDGE = 0.25  # projector pixels, over which the slope of depth against position is taken
 
 
 def reconstruct(
-    capture: Capture, calibration: Calibration, *, light: str = "all", progress: Progress = silent
+    capture: Capture, calibration: Calibration, *, light: str = "auto", progress: Progress = silent
 ) -> Cloud:
-    """Decode a capture and triangulate it. `light` is "all", or "forward" for the forward-rotating light alone."""
+    """Decode a capture and triangulate it.
+
+    `light` is "auto" for the best mix of the polarization channels in each pixel, "all" for all the light, or
+    "forward" for the forward-rotating light alone.
+    """
     if light not in LIGHTS:
         raise InputError(f"There is no light '{light}'. Choose from {', '.join(LIGHTS)}.")
     calibration = _fitted(calibration, capture)
-    reader = BinaryReader(capture, light)
-    _check_baseline(calibration, capture, list(reader.codes))
-    rays, shape = RayGrid(calibration.camera, capture.size), capture.store.shape
+    _check_baseline(calibration, capture)
+    reader = _reader(capture, light, progress)
+    rays = RayGrid(calibration.camera, capture.size, reader.cell)
+    shape = capture.size[1] // reader.cell, capture.size[0] // reader.cell
     grid, intensity, reason = np.empty((*shape, 3), np.float32), np.empty(shape, np.float32), np.empty(shape, np.uint8)
+    sigma = np.empty(shape, np.float32)
 
-    def work(rows: slice) -> None:
-        positions, intensity[rows], why = reader.read(rows)
-        directions = rays.rows(rows)
-        depth, miss = intersect(calibration, directions, positions)
+    def work(rows: slice) -> bool:
+        reading, directions = reader.read(rows), rays.rows(rows)
+        if reading.centres is not None:
+            directions += reading.centres / calibration.camera.matrix.diagonal()[:2, None, None].astype(np.float32)
+        depth, miss = intersect(calibration, directions, reading.positions)
         if miss is not None:
             depth[miss > MAX_EPIPOLAR_MISS + reader.step] = np.nan
-        why[np.isnan(depth) & (why == 0)] = Reason.INCONSISTENT_CODE
+        if reading.sigmas:
+            sigma[rows] = _sigma(calibration, directions, reading, depth)
+            depth[np.isnan(sigma[rows])] = np.nan
+        reading.reason[np.isnan(depth) & (reading.reason == 0)] = Reason.INCONSISTENT_CODE
         grid[rows, :, 0], grid[rows, :, 1], grid[rows, :, 2] = directions[0] * depth, directions[1] * depth, depth
-        reason[rows] = why
+        reason[rows], intensity[rows] = reading.reason, reading.intensity
+        return bool(reading.sigmas)
 
-    in_parallel(work, strips(shape[0], STRIP_ROWS), "Reconstructing", progress)
-    return Cloud(grid, intensity, reason, light=light, notes=capture.notes, warnings=capture.warnings)
+    has_sigma = all(in_parallel(work, strips(shape[0], STRIP_ROWS), "Reconstructing", progress))
+    notes = capture.notes + reader.notes
+    return Cloud(grid, intensity, reason, sigma if has_sigma else None, reader.cell, light, notes, capture.warnings)
+
+
+def _reader(capture: Capture, light: str, progress: Progress) -> Reader:
+    """The default method reads fringes and the published ones a binary code, where a capture has both."""
+    kinds = {pattern.kind for pattern in capture.manifest.patterns.values()}
+    if "fringe" in kinds and (light == "auto" or not kinds & {"gray", "xor"}):
+        from scanner.reconstruction.fringes import FringeReader  # Numba takes a second to load
+
+        return FringeReader(capture, light, progress)
+    return BinaryReader(capture, light)
+
+
+def _sigma(calibration: Calibration, directions: np.ndarray, reading: Reading, depth: np.ndarray) -> np.ndarray:
+    """The standard deviation in mm along each ray."""
+    variance = np.zeros_like(depth)
+    for axis, sigma in (reading.sigmas or {}).items():
+        nudged = reading.positions | {axis: reading.positions[axis] + np.float32(_NUDGE)}
+        variance += ((intersect(calibration, directions, nudged).depth - depth) * sigma / np.float32(_NUDGE)) ** 2
+    return np.sqrt(variance * (1 + directions[0] ** 2 + directions[1] ** 2))
 
 
 def _fitted(calibration: Calibration, capture: Capture) -> Calibration:
@@ -59,7 +92,8 @@ def _fitted(calibration: Calibration, capture: Capture) -> Calibration:
     return replace(calibration, **lenses)
 
 
-def _check_baseline(calibration: Calibration, capture: Capture, axes: list[Axis]) -> None:
+def _check_baseline(calibration: Calibration, capture: Capture) -> None:
+    axes = list({p.axis for p in capture.manifest.patterns.values() if p.kind in ("gray", "xor", "fringe")})
     if len(axes) == 1 and stripe_crossing(calibration, axes[0]) < MIN_CROSSING:
         other = AXES[1 - AXES.index(axes[0])]
         raise InputError(

@@ -1,0 +1,148 @@
+"""The fringe frames of a capture, and what a sample of them tells about the camera and the polarizer."""
+
+from functools import cached_property
+
+import numpy as np
+
+from calibration import InputError
+from patterns.fringes import STEPS
+from patterns.pattern import Axis
+from scanner.capture import Capture
+from scanner.light.direct import LIGHTS, PERIODS, RECORD, direct_light
+from scanner.light.model import FORWARD, MAX_CONDITION, REVERSE, condition_number, design_matrix
+from scanner.light.radiance import exposures
+from scanner.parallel import in_parallel
+
+_STRIP_BYTES = 48 << 20
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 16, 160
+_MEDIAN_VARIANCE = 0.8703  # of six Gaussian values, as a share of the true one
+
+
+class FringeFrames:
+    """The frames of one axis, arranged as (views, exposures, periods x steps). A view is a setting of the polarizers."""
+
+    def __init__(self, capture: Capture, axis: Axis) -> None:
+        self._capture, manifest = capture, capture.manifest
+        self.cell = 2 if manifest.camera.mosaic else 1
+        self.shape = capture.size[1] // self.cell, capture.size[0] // self.cell
+        shots = {}
+        for index, frame in enumerate(manifest.frames):
+            pattern = manifest.patterns[frame.pattern]
+            if pattern.kind == "fringe" and pattern.axis == axis:
+                phase = (pattern.phase + 180 * pattern.inverse) % 360
+                shots[(frame.camera_angle, frame.light_angle), frame.exposure, pattern.period, phase] = index
+        views = list(dict.fromkeys(shot[0] for shot in shots))
+        bracket, periods = (sorted({shot[i] for shot in shots}) for i in (1, 2))
+        indices = [shots.get((v, e, p, step), -1) for v in views for e in bracket for p in periods for step in STEPS]
+        if len(periods) != PERIODS or -1 in indices:
+            raise InputError(
+                f"{capture.folder}: the fringes for {axis} are not {PERIODS} periods in {len(STEPS)} steps at every "
+                "angle and exposure, so a frame is missing. Shoot the whole plan."
+            )
+        self.indices = np.reshape(indices, (len(views), len(bracket), -1))
+        self.frequencies = 2 * np.pi / np.array(periods)
+        self._times = exposures(manifest)[self.indices].mean(2).astype(np.float32)
+        planes = np.ravel(manifest.camera.mosaic).tolist() if manifest.camera.mosaic else None
+        angles = np.array([(angle, light) for camera, light in views for angle in planes or [camera]], float).T
+        self.polarized = bool(np.isfinite(angles).all()) and condition_number(*angles) <= MAX_CONDITION
+        self._seen = design_matrix(*angles) if self.polarized else np.tile([0.5, 0, 0, 0, 0], (angles.shape[1], 1))
+
+    @property
+    def strip_rows(self) -> int:
+        """How many rows of cells to read at once."""
+        row_bytes = self.indices.size * self.cell * self._capture.size[0] * self._capture.store.dtype.itemsize
+        return int(np.clip(_STRIP_BYTES // row_bytes, 1, 64))
+
+    def raw(self, rows: slice) -> np.ndarray:
+        """The raw pixels (views, exposures, frames, pixel rows, width) of these rows of cells."""
+        store, pixels = self._capture.store, slice(rows.start * self.cell, rows.stop * self.cell)
+        raw = np.empty((*self.indices.shape, pixels.stop - pixels.start, store.shape[1]), store.dtype)
+        for index, frame in zip(self.indices.flat, raw.reshape(-1, *raw.shape[3:]), strict=True):
+            store.read(index, pixels, frame)
+        return raw
+
+    def records(self, raw: np.ndarray, light: str, out: np.ndarray | None = None) -> np.ndarray:
+        """The record of each cell of `raw`, as `direct_light` makes it."""
+        if out is None:
+            out = np.empty((raw.shape[3] // self.cell, raw.shape[4] // self.cell, RECORD), np.float32)
+        raw = raw if raw.dtype == np.uint16 else raw.astype(np.uint16 if raw.dtype == np.uint8 else np.float32)
+        direct_light(raw, self._times, self._design, self._sensor, LIGHTS.index(light), out)
+        return out
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Cells from all over the picture, laid out like `raw`."""
+        rows, columns = (
+            np.unique(((np.arange(count) + 0.5) * side / count).astype(int))
+            for side, count in zip(self.shape, (_SAMPLE_ROWS, _SAMPLE_COLUMNS), strict=True)
+        )
+        pixels = (columns[:, None] * self.cell + np.arange(self.cell)).ravel()
+        lines = in_parallel(lambda row: self.raw(slice(row, row + 1)).take(pixels, -1), rows.tolist())
+        return np.concatenate(lines, -2)
+
+    @cached_property
+    def noise(self) -> tuple[float, float]:
+        """The variance of a raw value per count above black, and in the dark.
+
+        The four steps of every period add up to the same light, so their sums differ by noise alone.
+        """
+        sensor, steps = self._capture.manifest.camera, self._steps
+        usable = steps.max((2, 3)) < sensor.clip_level
+        sums = steps.sum(3)
+        level, variance = sums.mean(2)[usable] / 4 - sensor.black_level, sums.var(2, ddof=1)[usable] / 4
+        least = (1e-5 * (sensor.saturation - sensor.black_level)) ** 2 + (self.sample.dtype.kind == "u") / 12
+        if len(level) < 100:
+            return (sensor.saturation - sensor.black_level) / 10_000, least
+        order = np.argsort(level, kind="stable")
+        bins = np.array_split(order, np.unique((len(order) * (1 - 0.7 ** np.arange(1, 13))).astype(int)))
+        levels, variances = np.array([(np.median(level[i]), np.median(variance[i])) for i in bins if len(i) > 8]).T
+        levels, variances = np.maximum(levels, 0), np.maximum(variances / _MEDIAN_VARIANCE, least)
+        gain, dark = np.linalg.lstsq(
+            np.column_stack([levels, levels * 0 + 1]) / variances[:, None], levels * 0 + 1, None
+        )[0]
+        return max(float(gain), 0.0), max(float(dark), least, 4 * max(float(gain), 0.0) ** 2)  # two electrons at least
+
+    @cached_property
+    def terms(self) -> np.ndarray:
+        """The sample's five terms of the light model, as complex fringes (5, periods, cells) that did not clip."""
+        steps = self._steps[:, 0]
+        fringes = (steps[:, :, 0] - steps[:, :, 2]) + 1j * (steps[:, :, 3] - steps[:, :, 1])
+        fringes[:, :] *= steps.max((1, 2))[:, None] < self._capture.manifest.camera.clip_level
+        views, periods, rows, columns = fringes.shape
+        cells = fringes.reshape(views, periods, rows // self.cell, self.cell, columns // self.cell, self.cell)
+        channels = cells.transpose(0, 3, 5, 1, 2, 4).reshape(len(self._seen), periods, -1)
+        channels = channels / np.repeat(self._times[:, 0], self.cell**2)[:, None, None]
+        return np.einsum("tc,cpn->tpn", np.linalg.pinv(self._seen), channels[..., (channels != 0).any(1).all(0)])
+
+    @cached_property
+    def misalignment(self) -> float | None:
+        """The angle in degrees by which the light's polarizer is ahead of the camera's, if forward light shows it."""
+        total, forward = self.terms[0], self.terms[FORWARD]
+        power = (abs(self.terms) ** 2).sum(1)
+        along = (forward * total.conj()).real.sum(1)
+        clean = (np.hypot(*along) ** 2 > 0.8 * power[0] * power[FORWARD].sum(0)) & (
+            power[FORWARD].sum(0) > 0.02 * power[0]
+        )
+        clean &= power[FORWARD].sum(0) > 0.5 * power[REVERSE].sum(0)
+        if np.count_nonzero(clean) < 10:
+            return None
+        directions = along[0, clean] + 1j * along[1, clean]
+        mean = (directions / abs(directions)).mean()
+        return float(np.degrees(np.angle(mean) + np.median(np.angle(directions / mean))) / 2)
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        sample = self.sample.astype(np.float32)
+        return sample.reshape(*sample.shape[:2], PERIODS, len(STEPS), *sample.shape[3:])
+
+    @cached_property
+    def _design(self) -> np.ndarray:
+        turn = 2 * np.radians(self.misalignment or 0)
+        forward = self._seen[:, FORWARD] @ [np.cos(turn), np.sin(turn)]
+        design = np.column_stack([self._seen[:, 0], forward, self._seen[:, REVERSE]])
+        return design.reshape(-1, self.cell, self.cell, 4).astype(np.float32)
+
+    @cached_property
+    def _sensor(self) -> np.ndarray:
+        sensor = self._capture.manifest.camera
+        return np.array([sensor.black_level, sensor.clip_level, *self.noise], np.float32)

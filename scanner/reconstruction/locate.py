@@ -1,0 +1,136 @@
+"""The kernel that finds the projector position whose fringes best explain each cell's signal. See docs/method.md."""
+
+import numpy as np
+
+from scanner.compiled import inlined, kernel
+from scanner.light.direct import LEAK, NOISE, PERIODS, REVERSE, SIGNAL
+
+STEPS = 8  # entries of the table per projector pixel; one linear step from the nearest is good to 0.0001 pixel
+COARSE = 4  # entries between the places that a full search tries
+LEAST_POWER = 45.0  # of the signal over the noise's variance, where noise alone has 12
+SURE = 0.88  # no other position can explain more of a signal than one that explains this share
+# A fit has the position in projector pixels and its variance from noise. The rest is in units of the noise's variance:
+# the mean square misfit across the fringes, the signal's power, how much of it the fit explains, and how much the
+# best other position does.
+POSITION, VARIANCE, SCATTER, POWER, EXPLAINED, RIVAL, FIT = range(7)
+
+
+def fringe_table(frequencies: np.ndarray, contrasts: np.ndarray, positions: int) -> np.ndarray:
+    """The unit signal (entries, SIGNAL) of every position, from one pixel before the projector to one pixel after."""
+    angles = np.outer(np.arange(-STEPS, STEPS * positions + 1) / STEPS, frequencies)
+    return (np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(contrasts / np.linalg.norm(contrasts), 2)).astype(
+        "f4"
+    )
+
+
+@kernel
+def locate(
+    records: np.ndarray, table: np.ndarray, coarse: np.ndarray, frequencies: np.ndarray, fits: np.ndarray
+) -> None:
+    """Fill `fits` (FIT, rows, columns) from `records` (rows, columns, RECORD). `coarse` is `table[::COARSE].T`."""
+    signal, ghost = np.empty(SIGNAL, np.float32), np.empty(SIGNAL, np.float32)
+    scores = np.empty(coarse.shape[1], np.float32)
+    fit = np.empty(FIT, np.float32)
+    for row in range(records.shape[0]):
+        entry = -1
+        for column in range(records.shape[1]):
+            fit[:] = np.nan
+            power = _whiten(records[row, column], signal, ghost)
+            fit[POWER] = power
+            if power > LEAST_POWER:
+                fit[EXPLAINED] = fit[RIVAL] = 0
+                if entry >= 0:
+                    entry = _refine(signal, ghost, table, frequencies, entry, fit)
+                if not (fit[EXPLAINED] > SURE * power and fit[VARIANCE] > 0):
+                    entry, fit[RIVAL] = _search(signal, ghost, coarse, scores)
+                    entry = _refine(signal, ghost, table, frequencies, entry, fit)
+            for value in range(FIT):
+                fits[value, row, column] = fit[value]
+
+
+@inlined
+def _whiten(record: np.ndarray, signal: np.ndarray, ghost: np.ndarray) -> float:
+    """Scale the signal to unit noise, and shrink it along the reverse signal, of which it holds an unknown share.
+
+    Any vector v is whitened by v − ghost (ghost · v).
+    """
+    reverse = along = power = np.float32(0)
+    for k in range(SIGNAL):
+        reverse += record[REVERSE + k] * record[REVERSE + k]
+    kept = np.sqrt(record[NOISE] / (record[NOISE] + record[LEAK] * reverse))
+    scale, unit = np.sqrt((1 - kept) / (reverse + 1e-20)), 1 / np.sqrt(record[NOISE])
+    for k in range(SIGNAL):
+        ghost[k] = record[REVERSE + k] * scale
+        along += ghost[k] * record[k]
+    for k in range(SIGNAL):
+        signal[k] = (record[k] - ghost[k] * along) * unit
+        power += signal[k] * signal[k]
+    return float(power)
+
+
+@inlined
+def _search(signal: np.ndarray, ghost: np.ndarray, coarse: np.ndarray, scores: np.ndarray) -> tuple[int, float]:
+    """The entry that explains most of the signal, and how much the best one elsewhere explains."""
+    along, length = np.float32(0), np.float32(2)
+    for k in range(SIGNAL):
+        along += ghost[k] * signal[k]
+        length -= ghost[k] * ghost[k]
+    for j in range(len(scores)):
+        match = overlap = np.float32(0)
+        for k in range(SIGNAL):
+            match += coarse[k, j] * signal[k]
+            overlap += coarse[k, j] * ghost[k]
+        match = max(match - overlap * along, np.float32(0))
+        scores[j] = match * match / max(np.float32(1) - overlap * overlap * length, np.float32(1e-4))
+    best = int(np.argmax(scores))
+    near = 3 * STEPS // COARSE
+    scores[max(best - near, 0) : best + near + 1] = 0
+    return best * COARSE, scores.max()
+
+
+@inlined
+def _refine(
+    signal: np.ndarray, ghost: np.ndarray, table: np.ndarray, frequencies: np.ndarray, entry: int, fit: np.ndarray
+) -> int:
+    """Gauss-Newton steps from an entry of the table. Returns the last entry, or -1 if they do not settle."""
+    along, length, power = np.float32(0), np.float32(2), fit[POWER]
+    for k in range(SIGNAL):
+        along += ghost[k] * signal[k]
+        length -= ghost[k] * ghost[k]
+    fit[EXPLAINED] = 0
+    for _ in range(6):
+        # e is the entry's signal, d its derivative, s the cell's signal and g the ghost.
+        se = sd = ge = gd = dd = np.float32(0)
+        for k in range(PERIODS):
+            cosine, sine, frequency = table[entry, k], table[entry, PERIODS + k], frequencies[k]
+            se += signal[k] * cosine + signal[PERIODS + k] * sine
+            ge += ghost[k] * cosine + ghost[PERIODS + k] * sine
+            sd += frequency * (signal[PERIODS + k] * cosine - signal[k] * sine)
+            gd += frequency * (ghost[PERIODS + k] * cosine - ghost[k] * sine)
+            dd += frequency * frequency * (cosine * cosine + sine * sine)
+        se, sd = se - ge * along, sd - gd * along
+        ee, ed, dd = 1 - ge * ge * length, -ge * gd * length, dd - gd * gd * length
+        determinant = ee * dd - ed * ed
+        amplitude = (se * dd - sd * ed) / determinant
+        if not amplitude > 0:
+            return -1
+        step = (sd * ee - se * ed) / (determinant * amplitude)
+        if abs(step) * STEPS > 0.75:
+            entry += int(np.rint(min(max(step, -1.0), 1.0) * STEPS))
+            if not 0 <= entry < len(table):
+                return -1
+            continue
+        fit[POSITION] = entry / STEPS - 1 + step
+        fit[VARIANCE] = ee / (determinant * amplitude * amplitude)
+        fit[EXPLAINED] = amplitude * (se + step * sd)
+        # Of what is left, only the part across each fringe could have moved the position.
+        scatter = np.float32(0)
+        back = amplitude * (ge + step * gd)
+        for k in range(PERIODS):
+            cosine, sine = table[entry, k], table[entry, PERIODS + k]
+            a, b = signal[k] + ghost[k] * back, signal[PERIODS + k] + ghost[PERIODS + k] * back
+            square = cosine * cosine + sine * sine
+            scatter += (b * cosine - a * sine - amplitude * step * frequencies[k] * square) ** 2 / square
+        fit[SCATTER] = scatter / (PERIODS - 1)
+        return entry
+    return -1
