@@ -1,10 +1,10 @@
-"""Fine sinusoidal fringes: together their periods name one position, and none is wide enough to survive a rough bounce."""
+"""Fine sinusoidal fringes: together they name one position, and none is wide enough to survive a rough bounce."""
 
 from patterns.pattern import Axis, Pattern
 
-# Found by random search between 6 and 12 pixels. No shift from 3 to 1280 pixels leaves the six fringes more than 70%
-# correlated with themselves.
-PERIODS = (6.2, 6.61, 8.14, 9.17, 10.25, 11.51)
+# Found by random search between 4.6 and 10.5 pixels. No shift from 3 to 1280 pixels leaves the six fringes more than
+# 75% correlated with themselves. Finer ones would suffer less from inter-reflection, but vanish on a soft projector.
+PERIODS = (4.9, 5.43, 6.4, 7.45, 8.44, 10.08)
 REACH = 1280
 # Four steps reject the second harmonic, which is nearly all that a projector's gamma adds.
 STEPS = (0.0, 90.0, 180.0, 270.0)

@@ -2,6 +2,7 @@
 
 import cv2
 import numpy as np
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from calibration import Calibration, Lens, save_calibration
 from scanner.capture.manifest import IMX250MZR, Sensor, write_capture
@@ -48,10 +49,22 @@ def distance(points):
     return points @ NORMAL - OFFSET
 
 
-def render(plan, calibration, forward=0.5, unpolarized=0.0, reverse=0.0, ghost=23.0, gamma=1.0, noise=True, seed=0):
-    """Raw frames. Reverse light carries the code of the place `ghost` projector pixels away. Amounts may be maps."""
-    from scipy.ndimage import gaussian_filter, map_coordinates
+def render(
+    plan,
+    calibration,
+    forward=0.5,
+    unpolarized=0.0,
+    reverse=0.0,
+    leak=0.0,
+    misalignment=0,
+    gamma=1.0,
+    noise=True,
+    seed=0,
+):
+    """Raw frames. Amounts may be maps.
 
+    Reverse light carries the code of a place 23 projector pixels away, and `leak` of it reads as forward.
+    """
     where = np.moveaxis(geometry(calibration)[1][..., ::-1], -1, 0)
     width, height = calibration.camera.size
     angles = np.tile(np.array(IMX250MZR), (height // 2, width // 2))
@@ -59,10 +72,11 @@ def render(plan, calibration, forward=0.5, unpolarized=0.0, reverse=0.0, ghost=2
     for shot in plan.frames:
         if shot.pattern not in seen:
             picture = gaussian_filter((plan.picture(shot.pattern) / 255) ** gamma, 0.6)
-            seen[shot.pattern] = [map_coordinates(picture, where + shift, order=3) for shift in (0, ghost)]
+            seen[shot.pattern] = [map_coordinates(picture, where + shift, order=3) for shift in (0, 23)]
         direct, bounced = seen[shot.pattern]
         camera = angles if shot.camera_angle is None else shot.camera_angle
-        light = model(camera, shot.light_angle, unpolarized * direct, forward * direct, reverse * bounced, 0, 20)
+        amounts = unpolarized * direct, forward * direct + leak * reverse * bounced, reverse * bounced
+        light = model(camera, shot.light_angle + misalignment, *amounts, 0, 20)
         electrons = np.clip((light + 0.002) * shot.exposure * 10_000, 0, 20_000)
         if noise:
             electrons = random.poisson(electrons) + random.normal(0, 2.4, electrons.shape)

@@ -40,6 +40,9 @@ def test_demo_shows_forward_light_recovering_the_groove(demo):
     result = json.loads((demo / "comparison.json").read_text())
     assert result["simulated"]
     assert result["results"]["forward"]["coverage"] > 0.9
+    assert result["results"]["auto"]["coverage"] > 0.99
+    assert result["results"]["auto"]["rms_mm"] < 0.05
+    assert result["angle_deg"] == pytest.approx(100, abs=0.1)
     assert result["results"]["all"]["coverage"] < 0.8
     for figures in result["results"].values():
         assert len(load_points(demo / figures["cloud"])) == figures["points"]

@@ -15,6 +15,7 @@ from scanner.capture.images import write_image
 from scanner.records import Record, read_record, write_json
 
 MAX_FRAMES = 4096
+FULL = 0.9  # the share of its range at which a sensor counts as just filled: noise must not clip it
 Side = Annotated[int, Field(ge=2, le=MAX_SIDE)]
 
 
@@ -74,6 +75,12 @@ def plan_of(
     names = {pattern: f"{i:0{digits}d}.png" for i, pattern in enumerate(distinct)}
     frames = tuple(Shot(pattern=names[p], light_angle=a, exposure=e, camera_angle=c) for p, a, e, c in shots)
     return Plan(method=method, projector=projector, patterns={n: p for p, n in names.items()}, frames=frames)
+
+
+def joined(*plans: Plan) -> Plan:
+    """One plan that takes the frames of several for the same projector."""
+    shots = [(p.patterns[f.pattern], f.light_angle, f.exposure, f.camera_angle) for p in plans for f in p.frames]
+    return plan_of("+".join(plan.method for plan in plans), plans[0].projector, shots)
 
 
 def save_plan(plan: Plan, folder: str | Path) -> None:

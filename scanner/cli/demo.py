@@ -9,7 +9,6 @@ from scanner.cli.options import FolderOption, JsonOption
 
 CAPTURE = "capture"
 CALIBRATION = "calibration.yml"
-EXPOSURE = 0.8  # the groove is evenly bright, so at 1 noise would clip much of it
 RECEIPT = ".demo"  # the digests of the capture and calibration that the demo wrote, which a later run may replace
 
 
@@ -18,13 +17,14 @@ def demo(output: FolderOption = Path("polscan-demo"), as_json: JsonOption = Fals
     from calibration import save_calibration
     from calibration.files import whole_folder
     from scanner.capture import make_plan, open_capture
+    from scanner.capture.plan import joined
     from scanner.metrology import compare
     from scanner.report import save_comparison
     from scanner.simulation.demo import shoot_demo
 
     _refuse_foreign_files(output)
     with whole_folder(output, merge=True) as scratch, progress_bars() as progress:
-        calibration = shoot_demo(make_plan("gray", exposures=[EXPOSURE]), scratch / CAPTURE, progress)
+        calibration = shoot_demo(joined(make_plan("gray"), make_plan()), scratch / CAPTURE, progress)
         save_calibration(calibration, scratch / CALIBRATION)
         (scratch / RECEIPT).write_bytes(b"\n".join(_digest(scratch / name) for name in (CAPTURE, CALIBRATION)))
         comparison = compare(open_capture(scratch / CAPTURE), calibration, progress=progress)

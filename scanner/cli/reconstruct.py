@@ -24,6 +24,9 @@ def reconstruct(
     depth: Annotated[
         Path | None, typer.Option(metavar="FILE.tif", help="Also write z in mm as a float image, NaN where unknown.")
     ] = None,
+    reasons: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Also write a map of why pixels have no point.")
+    ] = None,
     projector: Annotated[
         str | None, typer.Option(metavar="WxH", help=_PLAIN + "the projector's size, if the calibration lacks it.")
     ] = None,
@@ -53,7 +56,7 @@ def reconstruct(
     from scanner.capture import Layout, open_capture
     from scanner.capture.images import write_image
 
-    for path, endings in ((output, (".ply",)), (depth, (".tif", ".tiff"))):
+    for path, endings in ((output, (".ply",)), (depth, (".tif", ".tiff")), (reasons, (".png",))):
         if path and path.suffix.lower() not in endings:
             raise InputError(
                 f"{path}: has the wrong ending for what it will hold. Give a name that ends in {endings[0]}."
@@ -66,6 +69,10 @@ def reconstruct(
     with progress_bars() as progress:
         frames = open_capture(capture, calibration=rig, projector=size, layout=layout, progress=progress)
         cloud = reconstruction.reconstruct(frames, rig, light=light, progress=progress)
+    if reasons:  # most wanted when there is no cloud
+        from scanner.report.reasons import save_reasons
+
+        save_reasons(cloud, reasons)
     result, text = deliver(cloud, capture, output)
     if depth:
         write_image(depth, cloud.depth)
@@ -74,6 +81,8 @@ def reconstruct(
 
 def deliver(cloud: "Cloud", capture: Path, output: Path) -> tuple[dict[str, Any], str]:
     """Say a cloud's notes and warnings and write it; an empty one is an error. Returns the result and its text."""
+    import numpy as np
+
     from calibration import InputError
     from scanner.reconstruction import save_cloud
 
@@ -89,12 +98,16 @@ def deliver(cloud: "Cloud", capture: Path, output: Path) -> tuple[dict[str, Any]
             "Check the exposure, that the patterns reach the part, and the calibration."
         )
     save_cloud(cloud, output)
+    sigma = None if cloud.sigma is None else float(np.median(cloud.sigma[cloud.measured][:: 1 + points // 100_000]))
     result = {
         "cloud": str(output),
         "light": cloud.light,
         "points": points,
+        "cell": cloud.cell,
+        "median_sigma_mm": sigma,
         "rejected": counts,
         "notes": list(cloud.notes),
         "warnings": list(cloud.warnings),
     }
-    return result, f"Wrote {points:,} points to {output}" + (f"\nNot measured: {why}" if why else "")
+    text = f"Wrote {points:,} points to {output}" + ("" if sigma is None else f", median sigma {sigma:.3f} mm")
+    return result, text + (f"\nNot measured: {why}" if why else "")

@@ -19,7 +19,7 @@ _MEDIAN_VARIANCE = 0.8703  # of six Gaussian values, as a share of the true one
 
 
 class FringeFrames:
-    """The frames of one axis, arranged as (views, exposures, periods x steps). A view is a setting of the polarizers."""
+    """The frames of one axis, as (views, exposures, periods x steps). A view is a setting of the polarizers."""
 
     def __init__(self, capture: Capture, axis: Axis) -> None:
         self._capture, manifest = capture, capture.manifest
@@ -32,7 +32,7 @@ class FringeFrames:
                 phase = (pattern.phase + 180 * pattern.inverse) % 360
                 shots[(frame.camera_angle, frame.light_angle), frame.exposure, pattern.period, phase] = index
         views = list(dict.fromkeys(shot[0] for shot in shots))
-        bracket, periods = (sorted({shot[i] for shot in shots}) for i in (1, 2))
+        bracket, periods = sorted({shot[1] for shot in shots}), sorted({shot[2] for shot in shots})
         indices = [shots.get((v, e, p, step), -1) for v in views for e in bracket for p in periods for step in STEPS]
         if len(periods) != PERIODS or -1 in indices:
             raise InputError(
@@ -84,23 +84,22 @@ class FringeFrames:
     def noise(self) -> tuple[float, float]:
         """The variance of a raw value per count above black, and in the dark.
 
-        The four steps of every period add up to the same light, so their sums differ by noise alone.
+        The four steps of every period add up to the same light, so their sums differ by noise alone. No sensor
+        reads out with less noise than about two electrons.
         """
         sensor, steps = self._capture.manifest.camera, self._steps
         usable = steps.max((2, 3)) < sensor.clip_level
         sums = steps.sum(3)
         level, variance = sums.mean(2)[usable] / 4 - sensor.black_level, sums.var(2, ddof=1)[usable] / 4
         least = (1e-5 * (sensor.saturation - sensor.black_level)) ** 2 + (self.sample.dtype.kind == "u") / 12
-        if len(level) < 100:
+        rung = np.log(np.maximum(level / (sensor.saturation - sensor.black_level), 1e-3)) // np.log(1.5)
+        bins = [rung == value for value, count in zip(*np.unique(rung, return_counts=True), strict=True) if count >= 30]
+        if not bins:
             return (sensor.saturation - sensor.black_level) / 10_000, least
-        order = np.argsort(level, kind="stable")
-        bins = np.array_split(order, np.unique((len(order) * (1 - 0.7 ** np.arange(1, 13))).astype(int)))
-        levels, variances = np.array([(np.median(level[i]), np.median(variance[i])) for i in bins if len(i) > 8]).T
-        levels, variances = np.maximum(levels, 0), np.maximum(variances / _MEDIAN_VARIANCE, least)
-        gain, dark = np.linalg.lstsq(
-            np.column_stack([levels, levels * 0 + 1]) / variances[:, None], levels * 0 + 1, None
-        )[0]
-        return max(float(gain), 0.0), max(float(dark), least, 4 * max(float(gain), 0.0) ** 2)  # two electrons at least
+        levels, variances = np.array([(max(np.median(level[i]), 0), np.median(variance[i])) for i in bins], float).T
+        variances, ones = np.maximum(variances / _MEDIAN_VARIANCE, least), np.ones(len(bins))
+        gain, dark = np.linalg.lstsq(np.column_stack([levels, ones]) / variances[:, None], ones, rcond=None)[0].tolist()
+        return (gain, max(dark, least, (2 * gain) ** 2)) if gain > 0 else (0.0, float(np.median(variances)))
 
     @cached_property
     def terms(self) -> np.ndarray:
@@ -120,11 +119,11 @@ class FringeFrames:
         total, forward = self.terms[0], self.terms[FORWARD]
         power = (abs(self.terms) ** 2).sum(1)
         along = (forward * total.conj()).real.sum(1)
-        clean = (np.hypot(*along) ** 2 > 0.8 * power[0] * power[FORWARD].sum(0)) & (
+        clean = (np.hypot(*along) ** 2 > 0.7 * power[0] * power[FORWARD].sum(0)) & (
             power[FORWARD].sum(0) > 0.02 * power[0]
         )
         clean &= power[FORWARD].sum(0) > 0.5 * power[REVERSE].sum(0)
-        if np.count_nonzero(clean) < 10:
+        if np.count_nonzero(clean) < 20:
             return None
         directions = along[0, clean] + 1j * along[1, clean]
         mean = (directions / abs(directions)).mean()

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration import InputError
 from scanner.capture import Capture
-from scanner.light.model import FORWARD, TOTAL, Components, split_light, term_weights
+from scanner.light.model import FORWARD, REVERSE, TOTAL, Components, split_light, term_weights
 from scanner.light.radiance import demosaic, exposures, merge, sum_of_planes
 from scanner.parallel import in_parallel, strips
 
@@ -70,6 +70,19 @@ class PatternViews:
     def forward_light(self, strip: Strip) -> np.ndarray:
         """The forward-rotating light (rows, width). It holds only where the strip is not saturated."""
         return cv2.magnitude(*self._weighted(strip, self._forward_weights))
+
+    def polarized_light(self, strip: Strip) -> np.ndarray:
+        """The forward and the reverse light together."""
+        weights = self._spread(term_weights(*self.angles)[REVERSE])
+        return self.forward_light(strip) + cv2.magnitude(*self._weighted(strip, weights))
+
+    @cached_property
+    def can_split(self) -> bool:
+        """Whether its angles tell forward from reverse light."""
+        try:
+            return bool(self._forward_weights.size)
+        except InputError:
+            return False
 
     @cached_property
     def _total_weights(self) -> np.ndarray:

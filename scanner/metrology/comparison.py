@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from scanner.capture import Capture
     from scanner.reconstruction.cloud import Cloud
 
-LIGHTS: Final = ("all", "forward")  # the first decides which pixels are lit
+LIGHTS: Final = ("all", "forward", "auto")  # the first decides which pixels are lit
 _TRUSTED_FRACTION = 0.8
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -17,7 +18,15 @@ from scanner.reconstruction.reading import Reading
 
 MIN_CONTRAST = 0.002  # of the sensor's range
 MIN_CONTRAST_STEPS = 8  # times the noise of a dark pixel, or the sensor's step if that is more
-Picture = Callable[[Strip], np.ndarray]
+MIN_POLARIZED = 0.25  # the polarized share of the light above which a surface counts as metal
+WHITE, BLACK = Pattern("white"), Pattern("black")
+
+
+class Bits(NamedTuple):
+    """Each pixel's code word, and its bits (bits, rows, width), coarsest first, from -1 for clear to 1 for set."""
+
+    words: np.ndarray
+    differences: np.ndarray
 
 
 class BinaryReader:
@@ -28,13 +37,9 @@ class BinaryReader:
 
     def __init__(self, capture: Capture, light: str) -> None:
         manifest = capture.manifest
-        self._capture = capture
-        self._views = {pattern: PatternViews(capture, name) for name, pattern in manifest.patterns.items()}
-        self._picture: dict[Pattern, Picture] = {
-            pattern: views.forward_light if light == "forward" else views.all_light
-            for pattern, views in self._views.items()
-        }
-        self._white, self._black = (self._picture.get(Pattern(kind)) for kind in ("white", "black"))
+        self._capture, self._light = capture, light
+        self._views = {p: PatternViews(capture, name) for name, p in manifest.patterns.items() if p.kind != "fringe"}
+        self._references = WHITE in self._views and BLACK in self._views
         self.codes = {axis: code for axis in AXES if (code := self._code(axis))}
         if not self.codes:
             raise InputError(f"{capture.folder}: holds no code to reconstruct from. Shoot a plan from `polscan plan`.")
@@ -46,41 +51,57 @@ class BinaryReader:
 
     def read(self, rows: slice) -> Reading:
         """Decode a strip."""
+        return self.decode(rows)[0]
+
+    def decode(self, rows: slice, keep: bool = False) -> tuple[Reading, dict[Axis, Bits]]:
+        """Decode a strip, and if asked `keep` what each axis was read from."""
         strip, shape = Strip(self._capture, rows), (rows.stop - rows.start, self._capture.size[0])
-        contrast, middle, references = np.zeros(shape, np.float32), np.zeros(shape, np.float32), False
-        if self._white and self._black:
-            white, black = self._white(strip), self._black(strip)
-            contrast, middle, references = white - black, (white + black) / 2, True
-        positions = {}
+        picture = self._picture(strip)
+        contrast, middle = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        if self._references:
+            white, black = picture(self._views[WHITE]), picture(self._views[BLACK])
+            contrast, middle = white - black, (white + black) / 2
+        positions, kept = {}, {}
         for axis, code in self.codes.items():
-            word = np.zeros(shape, np.uint16)
+            word, differences = np.zeros(shape, np.uint16), []
             for pattern in code:
-                difference = self._difference(pattern, strip, middle)
+                shown, inverse = (self._views.get(p) for p in (pattern, _inverted(pattern)))
+                difference = (picture(shown) if shown else middle) - (picture(inverse) if inverse else middle)
                 word += word
                 word += difference > 0
-                if not references:
+                if not self._references:
                     contrast = np.maximum(contrast, abs(difference))
+                if keep:
+                    differences.append(difference if shown and inverse else 2 * difference)
             positions[axis] = self._tables[axis].take(word)
+            if keep:
+                kept[axis] = Bits(word, np.stack(differences) / np.maximum(contrast, np.float32(self._least)))
         reason = np.isnan(sum(positions.values())) * np.uint8(Reason.INCONSISTENT_CODE)
-        brightness = self._views[Pattern("white")].all_light(strip) if self._white else contrast
+        brightness = self._views[WHITE].all_light(strip) if WHITE in self._views else contrast
         if (weak := ~(contrast >= self._least)).any():
-            lit = brightness - self._views[Pattern("black")].all_light(strip) if references else contrast
+            lit = brightness - self._views[BLACK].all_light(strip) if self._references else contrast
             reason[weak] = np.where(lit[weak] < self._least, Reason.SHADOW, Reason.TOO_DIM)
         reason[strip.saturated()] = Reason.SATURATED
         if reason.any():
             for position in positions.values():
                 position[reason > 0] = np.nan
         polarized = self._capture.manifest.camera.mosaic is not None
-        return Reading(positions, brightness / np.float32(self._range * (2 if polarized else 1)), reason)
+        return Reading(positions, brightness / np.float32(self._range * (2 if polarized else 1)), reason), kept
 
-    def _difference(self, pattern: Pattern, strip: Strip, middle: np.ndarray) -> np.ndarray:
-        """Positive where the bit is set."""
-        shown, inverse = (self._picture.get(p) for p in (pattern, _inverted(pattern)))
-        return (shown(strip) if shown else middle) - (inverse(strip) if inverse else middle)
+    def _picture(self, strip: Strip) -> Callable[[PatternViews], np.ndarray]:
+        """How to see a pattern. Left to choose, it takes forward light wherever the white frame is polarized."""
+        if self._light == "forward":
+            return lambda views: views.forward_light(strip)
+        if self._light == "all" or not self._references or not self._views[WHITE].can_split:
+            return lambda views: views.all_light(strip)
+        white, black = self._views[WHITE], self._views[BLACK]
+        polarized, total = white.polarized_light(strip), white.all_light(strip) - black.all_light(strip)
+        metal = polarized > MIN_POLARIZED * total
+        return lambda views: np.where(metal, views.forward_light(strip), views.all_light(strip))
 
     def _code(self, axis: Axis) -> list[Pattern]:
         """One pattern per bit, coarsest first."""
-        shown = [p for p in self._picture if p.kind in ("gray", "xor") and p.axis == axis]
+        shown = [p for p in self._views if p.kind in ("gray", "xor") and p.axis == axis]
         code = sorted({_inverted(p) if p.inverse else p for p in shown}, key=lambda p: -p.bit)
         if not code:
             return []
@@ -92,7 +113,7 @@ class BinaryReader:
             or (finest.kind == "xor" and finest.bit > 1)
         ):
             raise InputError(f"{folder}: the code for {axis} lacks a bit or mixes two codes. Shoot the whole plan.")
-        if len(shown) < 2 * len(code) and not (self._white and self._black):
+        if len(shown) < 2 * len(code) and not self._references:
             raise InputError(f"{folder}: a code without inverses needs a white and a black frame. Shoot them too.")
         return code
 
@@ -107,7 +128,7 @@ class BinaryReader:
         noise = np.nanmedian(abs(roughness)) / (6 * 0.6745) / manifest.frames[dark].exposure
         step = np.gcd.reduce(raw.ravel()) if raw.dtype.kind == "u" and np.ptp(raw) else raw.dtype.kind == "u"
         step = min(float(step), self._range / 255)
-        longest = max(1.0, *(frame.exposure for frame in manifest.frames))
+        longest = max(1.0, *(f.exposure for f in manifest.frames if manifest.patterns[f.pattern] in self._views))
         if manifest.camera.mosaic:  # several views and demosaicing average the noise down
             noise /= 2
         least = max(MIN_CONTRAST * self._range, MIN_CONTRAST_STEPS * max(float(noise), step)) / longest

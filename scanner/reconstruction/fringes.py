@@ -44,7 +44,7 @@ class FringeReader:
         self.cell = first.cell
         self.notes: tuple[str, ...] = ()
         if first.misalignment is not None:
-            self.notes = (f"The polarizer is {first.misalignment:+.1f} degrees from its zero, which is allowed for.",)
+            self.notes = (f"Allowed for a polarizer misalignment of about {round(first.misalignment):+d} degrees.",)
         self._range = manifest.camera.saturation - manifest.camera.black_level
         self._decoded = {a: _decode(f, light, extent(manifest.projector, a), progress) for a, f in frames.items()}
 
@@ -69,12 +69,13 @@ class FringeReader:
 def _decode(frames: FringeFrames, light: str, positions: int, progress: Progress) -> _Axis:
     table = fit.fringe_table(frames.frequencies, _contrasts(frames.records(frames.sample, light)), positions)
     coarse, frequencies = table[:: fit.COARSE].T.copy(), frames.frequencies.astype(np.float32)
+    sure = fit.sure_share(table)
     decoded = _Axis(*(np.empty((count, *frames.shape), np.float32) for count in (fit.FIT, RECORD - MEAN)))
 
     def work(rows: slice) -> None:
         records = frames.records(frames.raw(rows), light)
         fits = np.empty((fit.FIT, *records.shape[:2]), np.float32)
-        fit.locate(records, table, coarse, frequencies, fits)
+        fit.locate(records, table, coarse, frequencies, sure, fits)
         decoded.fits[:, rows], decoded.facts[:, rows] = fits, np.moveaxis(records[..., MEAN:], -1, 0)
 
     in_parallel(work, strips(frames.shape[0], frames.strip_rows), "Decoding", progress)

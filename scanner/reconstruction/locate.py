@@ -8,7 +8,7 @@ from scanner.light.direct import LEAK, NOISE, PERIODS, REVERSE, SIGNAL
 STEPS = 8  # entries of the table per projector pixel; one linear step from the nearest is good to 0.0001 pixel
 COARSE = 4  # entries between the places that a full search tries
 LEAST_POWER = 45.0  # of the signal over the noise's variance, where noise alone has 12
-SURE = 0.88  # no other position can explain more of a signal than one that explains this share
+_PLAIN_SCATTER = 3.0  # noise alone scatters less in 99% of cells
 # A fit has the position in projector pixels and its variance from noise. The rest is in units of the noise's variance:
 # the mean square misfit across the fringes, the signal's power, how much of it the fit explains, and how much the
 # best other position does.
@@ -23,11 +23,19 @@ def fringe_table(frequencies: np.ndarray, contrasts: np.ndarray, positions: int)
     )
 
 
+def sure_share(table: np.ndarray) -> float:
+    """The share of a signal's power such that, if one position explains it, none far from that explains more."""
+    return float(1 + (table[3 * STEPS :] * table[0]).sum(1).max(initial=0)) / 2 + 0.02
+
+
 @kernel
 def locate(
-    records: np.ndarray, table: np.ndarray, coarse: np.ndarray, frequencies: np.ndarray, fits: np.ndarray
+    records: np.ndarray, table: np.ndarray, coarse: np.ndarray, frequencies: np.ndarray, sure: float, fits: np.ndarray
 ) -> None:
-    """Fill `fits` (FIT, rows, columns) from `records` (rows, columns, RECORD). `coarse` is `table[::COARSE].T`."""
+    """Fill `fits` (FIT, rows, columns) from `records` (rows, columns, RECORD). `coarse` is `table[::COARSE].T`.
+
+    A cell starts from the position of the one before it, and searches everywhere unless that explains `sure` of it.
+    """
     signal, ghost = np.empty(SIGNAL, np.float32), np.empty(SIGNAL, np.float32)
     scores = np.empty(coarse.shape[1], np.float32)
     fit = np.empty(FIT, np.float32)
@@ -41,7 +49,7 @@ def locate(
                 fit[EXPLAINED] = fit[RIVAL] = 0
                 if entry >= 0:
                     entry = _refine(signal, ghost, table, frequencies, entry, fit)
-                if not (fit[EXPLAINED] > SURE * power and fit[VARIANCE] > 0):
+                if not (fit[EXPLAINED] > sure * power and fit[VARIANCE] > 0):
                     entry, fit[RIVAL] = _search(signal, ghost, coarse, scores)
                     entry = _refine(signal, ghost, table, frequencies, entry, fit)
             for value in range(FIT):
@@ -93,7 +101,7 @@ def _refine(
     signal: np.ndarray, ghost: np.ndarray, table: np.ndarray, frequencies: np.ndarray, entry: int, fit: np.ndarray
 ) -> int:
     """Gauss-Newton steps from an entry of the table. Returns the last entry, or -1 if they do not settle."""
-    along, length, power = np.float32(0), np.float32(2), fit[POWER]
+    along, length = np.float32(0), np.float32(2)
     for k in range(SIGNAL):
         along += ghost[k] * signal[k]
         length -= ghost[k] * ghost[k]
@@ -116,21 +124,45 @@ def _refine(
             return -1
         step = (sd * ee - se * ed) / (determinant * amplitude)
         if abs(step) * STEPS > 0.75:
-            entry += int(np.rint(min(max(step, -1.0), 1.0) * STEPS))
+            entry += int(np.rint(min(max(float(step), -1.0), 1.0) * STEPS))
             if not 0 <= entry < len(table):
                 return -1
             continue
         fit[POSITION] = entry / STEPS - 1 + step
         fit[VARIANCE] = ee / (determinant * amplitude * amplitude)
         fit[EXPLAINED] = amplitude * (se + step * sd)
-        # Of what is left, only the part across each fringe could have moved the position.
-        scatter = np.float32(0)
-        back = amplitude * (ge + step * gd)
-        for k in range(PERIODS):
-            cosine, sine = table[entry, k], table[entry, PERIODS + k]
-            a, b = signal[k] + ghost[k] * back, signal[PERIODS + k] + ghost[PERIODS + k] * back
-            square = cosine * cosine + sine * sine
-            scatter += (b * cosine - a * sine - amplitude * step * frequencies[k] * square) ** 2 / square
-        fit[SCATTER] = scatter / (PERIODS - 1)
+        _weigh_misfit(signal, ghost, table[entry], frequencies, amplitude, step, ge + step * gd, fit)
         return entry
     return -1
+
+
+@inlined
+def _weigh_misfit(
+    signal: np.ndarray,
+    ghost: np.ndarray,
+    unit: np.ndarray,
+    frequencies: np.ndarray,
+    amplitude: np.float32,
+    step: np.float32,
+    overlap: np.float32,
+    fit: np.ndarray,
+) -> None:
+    """Measure the misfit across the fringes, the only part that can have moved the position.
+
+    What noise does not explain is bounced light, which is weaker in finer fringes, so the position leans on those.
+    """
+    scatter = plain = fine = plain_weight = fine_weight = np.float32(0)
+    for k in range(PERIODS):
+        cosine, sine, frequency = unit[k], unit[PERIODS + k], frequencies[k]
+        a, b = (
+            signal[k] + ghost[k] * amplitude * overlap,
+            signal[PERIODS + k] + ghost[PERIODS + k] * amplitude * overlap,
+        )
+        square = cosine * cosine + sine * sine
+        across = b * cosine - a * sine - amplitude * step * frequency * square
+        scatter += across * across / square
+        plain, plain_weight = plain + frequency * across, plain_weight + frequency**2 * square
+        fine, fine_weight = fine + frequency**4 * across, fine_weight + frequency**5 * square
+    fit[SCATTER] = scatter / (PERIODS - 1)
+    bounced = max(1 - _PLAIN_SCATTER / fit[SCATTER], 0.0)
+    fit[POSITION] += bounced * (fine / fine_weight - plain / plain_weight) / amplitude

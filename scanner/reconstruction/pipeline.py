@@ -15,6 +15,7 @@ from scanner.progress import Progress, silent
 from scanner.reconstruction.binary import BinaryReader
 from scanner.reconstruction.cloud import Cloud, Reason
 from scanner.reconstruction.reading import Reader, Reading
+from scanner.reconstruction.refined import RefinedReader
 
 LIGHTS = ("auto", "all", "forward")
 MAX_EPIPOLAR_MISS = 3.0  # projector pixels, beyond the width of the code's finest step
@@ -33,7 +34,7 @@ def reconstruct(
         raise InputError(f"There is no light '{light}'. Choose from {', '.join(LIGHTS)}.")
     calibration = _fitted(calibration, capture)
     _check_baseline(calibration, capture)
-    reader = _reader(capture, light, progress)
+    reader = _reader(capture, calibration, light, progress)
     rays = RayGrid(calibration.camera, capture.size, reader.cell)
     shape = capture.size[1] // reader.cell, capture.size[0] // reader.cell
     grid, intensity, reason = np.empty((*shape, 3), np.float32), np.empty(shape, np.float32), np.empty(shape, np.uint8)
@@ -59,14 +60,14 @@ def reconstruct(
     return Cloud(grid, intensity, reason, sigma if has_sigma else None, reader.cell, light, notes, capture.warnings)
 
 
-def _reader(capture: Capture, light: str, progress: Progress) -> Reader:
+def _reader(capture: Capture, calibration: Calibration, light: str, progress: Progress) -> Reader:
     """The default method reads fringes and the published ones a binary code, where a capture has both."""
     kinds = {pattern.kind for pattern in capture.manifest.patterns.values()}
     if "fringe" in kinds and (light == "auto" or not kinds & {"gray", "xor"}):
         from scanner.reconstruction.fringes import FringeReader  # Numba takes a second to load
 
         return FringeReader(capture, light, progress)
-    return BinaryReader(capture, light)
+    return RefinedReader(capture, calibration) if light == "auto" else BinaryReader(capture, light)
 
 
 def _sigma(calibration: Calibration, directions: np.ndarray, reading: Reading, depth: np.ndarray) -> np.ndarray:

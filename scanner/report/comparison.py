@@ -17,6 +17,7 @@ from scanner.reconstruction.cloud import Reason
 from scanner.records import write_json
 from scanner.report import pictures
 from scanner.report.page import write_page
+from scanner.report.reasons import REASONS
 from scanner.report.section import section_picture
 from scanner.report.view import cloud_view
 
@@ -24,14 +25,6 @@ VERSION = 1
 PAGE = "comparison.html"
 RESULT = "comparison.json"
 TITLES = {"all": "All light", "forward": "Forward light only", "auto": "Default method"}
-_REASONS = {
-    Reason.MEASURED: ("Measured", "#dcebe3"),
-    Reason.SHADOW: ("Shadow", "#3b4048"),
-    Reason.SATURATED: ("Saturated", "#e6449a"),
-    Reason.TOO_DIM: ("Too dim", "#3f7fc4"),
-    Reason.INTER_REFLECTION: ("Inter-reflection", "#e69f00"),
-    Reason.INCONSISTENT_CODE: ("Inconsistent code", "#7a3fa0"),
-}
 _STRIPES_SHOWN = 7  # across the part: wide enough that a second bounce still shows them
 
 
@@ -71,7 +64,7 @@ def _cloud_pictures(comparison: Comparison) -> dict[str, Any]:
             "depth": pictures.map_picture(cloud.depth, depth),
             "deviation": pictures.map_picture(distances[light], deviation),
             "median": float(np.median(misses[light])) if len(misses[light]) else None,
-            "reason": pictures.label_picture(cloud.reason, [_REASONS[reason][1] for reason in Reason]),
+            "reason": pictures.label_picture(cloud.reason, [REASONS[reason][1] for reason in Reason]),
         }
         for light, cloud in clouds.items()
     }
@@ -84,7 +77,7 @@ def _cloud_pictures(comparison: Comparison) -> dict[str, Any]:
         "maps": maps,
         "scales": {"depth": depth, "deviation": deviation},
         "no_value": pictures.NO_VALUE,
-        "reasons": {reason.name.lower(): look for reason, look in _REASONS.items()},
+        "reasons": {reason.name.lower(): look for reason, look in REASONS.items()},
         "section": section,
         "view": view,
     }

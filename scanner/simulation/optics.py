@@ -9,6 +9,7 @@ import numpy as np
 
 from calibration import InputError
 from scanner.capture.manifest import IMX250MZR, Sensor
+from scanner.capture.plan import FULL
 from scanner.simulation.transport import Transport
 
 BLACK_LEVEL = 256
@@ -78,7 +79,7 @@ class Optics:
         white = np.full(transport.projector_size[::-1], 255, np.uint8)
         whites = np.array([self._received(white, angle, None, None) for angle in (0, 45, 90, 135)])
         brightest = float(np.percentile(whites, 99.5) or whites.max())
-        self._gain = max(1 - faults.ambient, 0.1) / brightest if brightest > 0 else 0.0
+        self._gain = max(FULL - faults.ambient, 0.1) / brightest if brightest > 0 else 0.0
 
     def light(
         self,
