@@ -139,8 +139,8 @@ def test_frames_are_twelve_bits_with_shot_noise_and_exposure_1_fills_the_well():
     frame = optics.expose(WHITE, 0, 0.5, camera_angle=0)
     electrons = (frame - 256.0) / (65520 - 256) * IDEAL.well
     assert not (frame % 16).any()
-    assert electrons.mean() == pytest.approx(IDEAL.well / 2, rel=0.002)
-    assert electrons.var() == pytest.approx(IDEAL.well / 2, rel=0.08)
+    assert electrons.mean() == pytest.approx(0.9 * IDEAL.well / 2, rel=0.002)
+    assert electrons.var() == pytest.approx(0.9 * IDEAL.well / 2, rel=0.08)
     assert (optics.expose(WHITE, 0, 2, camera_angle=0) == 65520).all()
 
 

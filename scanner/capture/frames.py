@@ -1,5 +1,6 @@
 """Reading any rows of any frame, in memory that does not grow with the number of frames."""
 
+import io
 import logging
 import shutil
 import tempfile
@@ -59,10 +60,13 @@ class FrameStore:
         top, bottom, _ = rows.indices(self.shape[0])
         if out is None:
             out = np.empty((bottom - top, self.shape[1]), self.dtype)
-        with frame.path.open("rb") as file:
+        with io.FileIO(frame.path) as file:
             file.seek(frame.offset + top * out.strides[0])
-            if file.readinto(out.data) != out.nbytes:
-                raise InputError(f"{frame.path}: was cut short while it was being read. Try again.")
+            left = out.data.cast("B")
+            while left:
+                if not (count := file.readinto(left)):
+                    raise InputError(f"{frame.path}: was cut short while it was being read. Try again.")
+                left = left[count:]
         return out
 
     def _in_place(self, path: Path) -> _Pixels | None:

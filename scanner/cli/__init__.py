@@ -1,5 +1,7 @@
 """The `polscan` command. Its modules import heavy libraries inside their commands, so that it starts at once."""
 
+import gc
+import os
 import sys
 from typing import Annotated
 
@@ -51,3 +53,14 @@ def main(arguments: list[str] | None = None) -> None:
     except MemoryError:
         note("error: out of memory. Close other programs, or use smaller input.")
         sys.exit(ERROR_EXIT)
+
+
+def run() -> None:
+    """The installed command: `main`, in a process set up for it."""
+    for name in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):  # their idle threads would compete with ours
+        os.environ.setdefault(name, "1")
+    gc.set_threshold(100_000)  # collections during imports and at exit take a tenth of a short run
+    try:
+        main()
+    finally:
+        gc.freeze()

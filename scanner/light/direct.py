@@ -24,7 +24,6 @@ LIGHTS = ("auto", "all", "forward")
 FORWARD_LEAK, FORWARD_LEAK_SPREAD = 0.08, 0.08
 UNPOLARIZED_LEAK, UNPOLARIZED_LEAK_SPREAD = 0.05, 0.1
 _CHANCE = 60.0  # noise alone puts this many variances into a signal less than once in ten million cells
-_CROSSTALK = 0.01  # the share of unpolarized light that grain can make read as forward
 _BLOCK = 256  # cells whose sums stay in the processor's cache
 _SUMS = 4 * (SIGNAL + 1)
 Mix = tuple[float, float, float, float]  # weights of the four terms
@@ -37,8 +36,9 @@ def direct_light(
     """Fill `records` (rows, columns, RECORD) from `raw` (views, exposures, 24 frames, pixel rows, pixel columns).
 
     `times` is (views, exposures). `design` (views, side, side, 4) is what each channel of a cell sees of the total,
-    the forward and the two reverse terms. `sensor` holds the black level, the clip level, and the noise's variance per
-    count and in the dark. `light` counts through LIGHTS: the last two take one term as it is.
+    the forward and the two reverse terms. `sensor` holds the black level, the clip level, the noise's variance per
+    count and in the dark, and the share of unpolarized light that can read as forward.
+    `light` counts through LIGHTS: the last two take one term as it is.
     """
     views, side = design.shape[0], design.shape[1]
     phasors = np.empty((SIGNAL + 2, _BLOCK * side), np.float32)
@@ -72,7 +72,9 @@ def direct_light(
                 _solve(design, weights, sums, i, terms, covariance)
                 record = records[row, start + i]
                 record[MEAN], record[BOUNCED] = terms[0, SIGNAL], np.sqrt(terms[2, SIGNAL] ** 2 + terms[3, SIGNAL] ** 2)
-                mix, share = _one_term(terms, light - 1, record) if light else _best_mix(terms, covariance, record)
+                mix, share = (
+                    _one_term(terms, light - 1, record) if light else _best_mix(terms, covariance, sensor[4], record)
+                )
                 record[NOISE] = _between(covariance, mix, mix)
                 _find_centre(design, weights, i, covariance, mix, share, record)
 
@@ -181,7 +183,7 @@ def _one_term(terms: np.ndarray, term: int, record: np.ndarray) -> tuple[Mix, fl
 
 
 @inlined
-def _best_mix(terms: np.ndarray, noise: np.ndarray, record: np.ndarray) -> tuple[Mix, float]:
+def _best_mix(terms: np.ndarray, noise: np.ndarray, crosstalk: float, record: np.ndarray) -> tuple[Mix, float]:
     """The mix of the four terms with the most direct light for its noise and leak, and that light's forward share."""
     # Turn the reverse terms so that `along` has the cell's own phase, and take unpolarized light from the total.
     bounced = np.sqrt(terms[2, SIGNAL] ** 2 + terms[3, SIGNAL] ** 2) + 1e-20
@@ -219,7 +221,7 @@ def _best_mix(terms: np.ndarray, noise: np.ndarray, record: np.ndarray) -> tuple
     # Unpolarized light counts only as far as it carries the same code as forward light.
     uu, ff, uf = _dot(terms, 0, 0) + 1e-20, _dot(terms, 1, 1) + 1e-20, _dot(terms, 0, 1)
     slope = uf / uu
-    chance = _CHANCE * (n_ff - 2 * slope * n_uf + slope * slope * n_uu) + _CROSSTALK**2 * uu
+    chance = _CHANCE * (n_ff - 2 * slope * n_uf + slope * slope * n_uu) + crosstalk**2 * uu
     disagreement = max(ff - uf * slope - chance, 0.0)
     s_uu = n_uu + uu * disagreement / ff + UNPOLARIZED_LEAK_SPREAD**2 * (power + power_across)
     s_ff = n_ff + 1e-4 * (power + power_across)

@@ -144,4 +144,7 @@ class FringeFrames:
     @cached_property
     def _sensor(self) -> np.ndarray:
         sensor = self._capture.manifest.camera
-        return np.array([sensor.black_level, sensor.clip_level, *self.noise], np.float32)
+        # Unless each pixel's weights cancel on their own, a fringe's slope across the cell reads as polarization.
+        weights = np.linalg.pinv(self._seen)[FORWARD].reshape(2, -1, self.cell**2)
+        crosstalk = 0.01 + 0.15 * abs(weights.sum(1)).sum(1).max() / 2
+        return np.array([sensor.black_level, sensor.clip_level, *self.noise, crosstalk], np.float32)

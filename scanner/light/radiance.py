@@ -17,24 +17,18 @@ def exposures(manifest: Manifest) -> np.ndarray:
     return lasted / units[np.argmax(lasted)]
 
 
-def merge(raws: Sequence[np.ndarray], times: Sequence[float], sensor: Sensor, out: np.ndarray) -> np.ndarray | None:
+def merge(raws: Sequence[np.ndarray], times: Sequence[float], sensor: Sensor, out: np.ndarray) -> np.ndarray:
     """Write into `out` the counts above black per unit of time, and return where every exposure is saturated.
 
     All the light over all the time is the best estimate under shot noise. Saturated pixels get the shortest
-    exposure's value, which is only a lower bound. None stands for a mask without any.
+    exposure's value, which is only a lower bound.
     """
-    shortest = int(np.argmin(times))
-    out[:] = raws[shortest]
-    if sensor.black_level:
-        out -= np.float32(sensor.black_level)
-    if times[shortest] != 1:
-        out /= np.float32(times[shortest])
-    if len(raws) == 1:
-        return None if raws[0].max() < sensor.clip_level else raws[0] >= sensor.clip_level
+    black, shortest = np.float32(sensor.black_level), int(np.argmin(times))
+    out[:] = (raws[shortest] - black) / np.float32(times[shortest])
     light, time = np.zeros_like(out), np.zeros_like(out)
     for raw, lasted in zip(raws, times, strict=True):
         usable = raw < sensor.clip_level
-        light += np.where(usable, raw - np.float32(sensor.black_level), 0)
+        light += np.where(usable, raw - black, 0)
         time += usable * np.float32(lasted)
     np.divide(light, time, out=out, where=time > 0)
     return time == 0

@@ -1,6 +1,7 @@
 """The light that a capture recorded under one pattern, strip by strip."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -11,7 +12,7 @@ from scanner.light.model import FORWARD, REVERSE, TOTAL, Components, split_light
 from scanner.light.radiance import demosaic, exposures, merge, sum_of_planes
 from scanner.parallel import in_parallel, strips
 
-STRIP_ROWS = 64
+STRIP_ROWS = 128
 
 
 class Strip:
@@ -31,19 +32,35 @@ class Strip:
         return self.clipped[self.inner]
 
 
+class _Sum(NamedTuple):
+    """Terms of the light as sums over views. Two views with opposite weights are subtracted first, and weighted once.
+
+    `weights` are (terms, pairs, pixels in a row of cells), and `black` is what the black level adds to each term.
+    """
+
+    pairs: list[tuple[int, int | None]]
+    weights: np.ndarray
+    black: np.ndarray | None
+
+
 class PatternViews:
     """The frames of one pattern, as one view for each setting of the polarizers."""
 
     def __init__(self, capture: Capture, pattern: str) -> None:
-        self._capture = capture
+        self._capture, self._sensor = capture, capture.manifest.camera
         self._times = exposures(capture.manifest)
-        self._mosaic = capture.manifest.camera.mosaic
+        self._mosaic = self._sensor.mosaic
         self._views: dict[tuple[float | None, float | None], list[int]] = {}
         for index, frame in enumerate(capture.manifest.frames):
             if frame.pattern == pattern:
                 self._views.setdefault((frame.camera_angle, frame.light_angle), []).append(index)
         if not self._views:
             raise InputError(f"{capture.folder}: has no frame of the pattern {pattern}. Shoot the whole plan.")
+        # Where there is no bracket to merge, raw counts are weighted as they are.
+        self._raw = all(len(view) == 1 for view in self._views.values()) and capture.store.dtype in (
+            np.uint8,
+            np.uint16,
+        )
 
     @cached_property
     def angles(self) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +74,14 @@ class PatternViews:
         camera, light = np.array(pairs, float).T
         return camera, light
 
+    @cached_property
+    def can_split(self) -> bool:
+        """Whether its angles tell forward from reverse light."""
+        try:
+            return bool(self._terms.size)
+        except InputError:
+            return False
+
     def channels(self, strip: Strip) -> np.ndarray:
         """The radiance (channels, rows, width) of each channel; NaN wherever a saturated sample has a part in it."""
         views = self._radiance(strip)
@@ -65,61 +90,81 @@ class PatternViews:
 
     def all_light(self, strip: Strip) -> np.ndarray:
         """The total light (rows, width). It holds only where the strip is not saturated."""
-        return self._weighted(strip, self._total_weights)[0]
+        return self._weighted(strip, self._total)[0]
 
     def forward_light(self, strip: Strip) -> np.ndarray:
         """The forward-rotating light (rows, width). It holds only where the strip is not saturated."""
-        return cv2.magnitude(*self._weighted(strip, self._forward_weights))
+        return cv2.magnitude(*self._weighted(strip, self._forward))
 
     def polarized_light(self, strip: Strip) -> np.ndarray:
         """The forward and the reverse light together."""
-        weights = self._spread(term_weights(*self.angles)[REVERSE])
-        return self.forward_light(strip) + cv2.magnitude(*self._weighted(strip, weights))
+        return self.forward_light(strip) + cv2.magnitude(*self._weighted(strip, self._sum(self._terms[REVERSE])))
 
     @cached_property
-    def can_split(self) -> bool:
-        """Whether its angles tell forward from reverse light."""
-        try:
-            return bool(self._forward_weights.size)
-        except InputError:
-            return False
-
-    @cached_property
-    def _total_weights(self) -> np.ndarray:
-        try:
-            return self._spread(term_weights(*self.angles)[TOTAL])
-        except InputError:  # no polarizers, or too few angles for the model: the mean is all there is
-            count = len(self._views) * (4 if self._mosaic else 1)
-            return self._spread(np.full((1, count), (2 if self._mosaic else 1) / count))
-
-    @cached_property
-    def _forward_weights(self) -> np.ndarray:
+    def _terms(self) -> np.ndarray:
         angles = self.angles
         try:
-            return self._spread(term_weights(*angles)[FORWARD])
+            return term_weights(*angles)
         except InputError as error:
             raise InputError(f"{self._capture.folder}: {error}") from None
 
-    def _spread(self, weights: np.ndarray) -> np.ndarray:
-        """Weights per channel as weights per raw pixel: (terms, views, rows of a cell, width)."""
-        side = 2 if self._mosaic else 1
-        cells = weights.astype(np.float32).reshape(len(weights), len(self._views), side, side)
-        return np.tile(cells, self._capture.size[0] // side)
+    @cached_property
+    def _total(self) -> _Sum:
+        count = len(self._views) * (4 if self._mosaic else 1)
+        mean = np.full((1, count), (2 if self._mosaic else 1) / count)  # all there is, without the model
+        return self._sum(self._terms[TOTAL] if self.can_split else mean)
 
-    def _weighted(self, strip: Strip, weights: np.ndarray) -> list[np.ndarray]:
+    @cached_property
+    def _forward(self) -> _Sum:
+        return self._sum(self._terms[FORWARD])
+
+    def _sum(self, weights: np.ndarray) -> _Sum:
+        """The sum with these weights (terms, channels)."""
+        side = 2 if self._mosaic else 1
+        cells = weights.reshape(len(weights), len(self._views), side, side)
+        if self._raw:
+            cells = cells / self._times[[view[0] for view in self._views.values()], None, None]
+        pairs, left = [], list(range(len(self._views)))
+        while left:
+            first = left.pop(0)
+            second = next((i for i in left if abs(cells[:, first] + cells[:, i]).max() < 1e-9), None)
+            left = [i for i in left if i != second]
+            pairs.append((first, second))
+        spread = np.tile(cells.astype(np.float32), self._capture.size[0] // side).reshape(*cells.shape[:2], -1)
+        black = spread[:, [a for a, b in pairs if b is None]].sum(1) * np.float32(self._raw * self._sensor.black_level)
+        return _Sum(pairs, spread[:, [first for first, _ in pairs]].copy(), black if black.any() else None)
+
+    def _weighted(self, strip: Strip, terms: _Sum) -> list[np.ndarray]:
         """Demosaicing is linear, so the raw pixels are weighted first and interpolated once."""
-        views = self._radiance(strip)
-        cells = views.reshape(len(views), -1, weights.shape[2] * weights.shape[3])
-        sums = (np.einsum("vrw,vw->rw", cells, w.reshape(len(views), -1)).reshape(views.shape[1:]) for w in weights)
-        return [(sum_of_planes(term) if self._mosaic else term)[strip.inner] for term in sums]
+        views = self._counts(strip) if self._raw else self._radiance(strip)
+        parts = np.empty((len(terms.pairs), *strip.clipped.shape), np.float32)
+        for part, (first, second) in zip(parts, terms.pairs, strict=True):
+            if second is None:
+                part[:] = views[first]
+            else:
+                cv2.subtract(views[first], views[second], part, dtype=cv2.CV_32F)
+        cells, results = parts.reshape(len(parts), -1, terms.weights.shape[2]), []
+        for index, weights in enumerate(terms.weights):
+            term = np.einsum("vrw,vw->rw", cells, weights)
+            if terms.black is not None:
+                term -= terms.black[index]
+            term = term.reshape(parts.shape[1:])
+            results.append((sum_of_planes(term) if self._mosaic else term)[strip.inner])
+        return results
+
+    def _counts(self, strip: Strip) -> np.ndarray:
+        views = np.empty((len(self._views), *strip.clipped.shape), self._capture.store.dtype)
+        clip_level = int(np.ceil(self._sensor.clip_level))
+        for view, (index,) in zip(views, self._views.values(), strict=True):
+            if self._capture.store.read(index, strip.wider, view).max() >= clip_level:
+                strip.clipped |= view >= clip_level
+        return views
 
     def _radiance(self, strip: Strip) -> np.ndarray:
         views = np.empty((len(self._views), *strip.clipped.shape), np.float32)
         for view, indices in zip(views, self._views.values(), strict=True):
             raws = [self._capture.store.read(index, strip.wider) for index in indices]
-            clipped = merge(raws, self._times[indices].tolist(), self._capture.manifest.camera, view)
-            if clipped is not None:
-                strip.clipped |= clipped
+            strip.clipped |= merge(raws, self._times[indices].tolist(), self._sensor, view)
         return views
 
 

@@ -17,7 +17,7 @@ from scanner.reconstruction.cloud import Reason
 from scanner.reconstruction.neighbours import supported
 from scanner.reconstruction.reading import Reading
 
-MAX_SIGMA = 0.15  # projector pixels
+MAX_SIGMA = 0.2  # projector pixels
 MAX_UNEXPLAINED = 0.15  # of a signal's power, beyond what noise accounts for
 MIN_LEAD = 4.0  # of a position over its best rival, in units of the misfit's variance
 _NOISE_POWER = 30.0  # noise alone stays below this in all but 0.3% of cells

@@ -1,0 +1,79 @@
+"""How fast whole commands run against a plain NumPy pipeline, in one run: `python benchmarks/speed.py`.
+
+It writes 5 GB of frames into the temporary folder, and needs Linux or macOS to read peak memory.
+"""
+
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from calibration import Lens
+from scanner.capture import Plan, make_plan
+
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+POLSCAN = Path(sys.executable).with_name("polscan")
+SIZES = (2448, 2048), (1548, 1296), (774, 648)
+# A child's peak memory starts at its parent's, so a small process of its own starts each command.
+WATCH = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def measure(*command: object, repeats: int = 3) -> tuple[float, float]:
+    """The best time in seconds of a whole process, and its peak memory in GB."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        peak = subprocess.check_output([sys.executable, "-S", "-c", WATCH, *map(str, command)])
+        times.append(time.perf_counter() - start)
+    return min(times), int(peak) / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def shoot(folder: Path, plan: Plan, size: tuple[int, int]) -> tuple[Path, Path]:
+    """A capture of a metal plane with a second bounce as bright as the first, and its calibration."""
+    scenes = runpy.run_path(str(TESTS / "scenes.py"))
+    rig = scenes["rig"](camera=size)
+    projector = Lens(np.diag([5, 5, 1]) @ rig.projector.matrix, rig.projector.distortion, plan.projector)
+    paths = scenes["shoot"](folder, plan, replace(rig, projector=projector), forward=0.3, reverse=0.3)
+    os.sync()
+    return paths
+
+
+def reconstruct(paths: tuple[Path, Path], *flags: str) -> tuple[float, float]:
+    """Measure `polscan reconstruct`."""
+    return measure(
+        POLSCAN, "reconstruct", paths[0], "--calibration", paths[1], "-o", paths[1].with_name("c.ply"), *flags
+    )
+
+
+def main() -> None:
+    """Print the table."""
+    print("| Job | Seconds | Times faster than plain NumPy | Peak GB |\n|---|---|---|---|")
+
+    def row(job: str, result: tuple[float, float], ratio: bool = True) -> None:
+        print(f"| {job} | {result[0]:.2f} | {f'{plain[0] / result[0]:.0f}' * ratio} | {result[1]:.2f} |", flush=True)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        gray = shoot(Path(scratch, "gray"), make_plan("gray"), SIZES[0])
+        plain = measure(sys.executable, TESTS / "oracle.py", *gray, Path(scratch, "points"), repeats=1)
+        row("Plain NumPy, forward light, 96 frames of 5 MP", plain)
+        row("`reconstruct --light forward`, the same frames", reconstruct(gray, "--light", "forward"))
+        row(
+            "`score --planes 2`, 5 million points", measure(POLSCAN, "score", gray[1].with_name("c.ply"), "--planes", 2)
+        )
+        for method, size in [("fast", SIZES[0]), *(("default", size) for size in SIZES)]:
+            plan = make_plan(method)
+            job = f"`reconstruct`, {method} plan, {len(plan.frames)} frames of {size[0] * size[1] / 1e6:.2g} MP"
+            row(job, reconstruct(shoot(Path(scratch, f"{method}{size[0]}"), plan, size)), size == SIZES[0])
+        row("`polscan --help`", measure(POLSCAN, "--help"), False)
+
+
+if __name__ == "__main__":
+    main()
