@@ -34,13 +34,18 @@ def read_record(kind: type[R], path: Path, what: str, remedy: str) -> R:
         raise InputError(f"{path}: line {error.lineno} is not valid JSON ({error.msg}). {remedy}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply for a {what}. {remedy}") from None
-    version = data.get("version") if isinstance(data, dict) else None
-    if isinstance(version, int) and version > kind.model_fields["version"].default:
-        raise InputError(f"{path}: {what} version {version} is newer than this polscan. Upgrade polscan.")
+    check_version(kind, data, path, what)
     try:
         return kind.model_validate(data)
     except ValidationError as error:
         raise InputError(f"{path}: {first_fault(error)}. {remedy}") from None
+
+
+def check_version(kind: type[Record], data: Any, path: Path, what: str) -> None:
+    """Refuse the content of a file that a later polscan wrote."""
+    version = data.get("version") if isinstance(data, dict) else None
+    if isinstance(version, int) and version > kind.model_fields["version"].default:
+        raise InputError(f"{path}: {what} version {version} is newer than this polscan. Upgrade polscan.")
 
 
 def first_fault(error: ValidationError) -> str:
