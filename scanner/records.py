@@ -1,13 +1,17 @@
 """Frozen, validated data, and its JSON files."""
 
 import json
+from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from calibration.errors import InputError
 from calibration.files import read_text, whole_file
+from calibration.storage import MAX_SIDE
+
+Side = Annotated[int, Field(ge=2, le=MAX_SIDE)]
 
 
 class Record(BaseModel):
@@ -54,6 +58,11 @@ def first_fault(error: ValidationError) -> str:
     place = ".".join(map(str, fault["loc"]))
     cause = "missing" if fault["type"] == "missing" else fault["msg"].removeprefix("Value error, ")
     return f"{place}: {cause[0].lower()}{cause[1:]}" if place else cause
+
+
+def now() -> str:
+    """The local time with its offset from UTC, as records store it."""
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 def to_json(data: Any) -> str:

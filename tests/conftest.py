@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import scenes
 from hypothesis import settings
 
 from scanner.cli import main
@@ -50,6 +51,12 @@ def polscan(capfd):
         return Run(stop.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def small_virtual(monkeypatch):
+    """Make the virtual rig a small one that looks at the plane of `scenes`."""
+    monkeypatch.setattr("scanner.simulation.virtual.load_shipped", lambda _: (scenes.transport(), scenes.rig()))
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from calibration import Calibration, Lens, save_calibration
-from scanner.capture.manifest import IMX250MZR, Sensor, write_capture
+from scanner.capture.manifest import Sensor, write_capture
+from scanner.devices.mosaic import IMX250MZR
+from scanner.simulation.transport import Paths, Transport
 
 PROJECTOR = (256, 160)
 CAMERA = (128, 96)
@@ -47,6 +49,13 @@ def geometry(calibration):
 
 def distance(points):
     return points @ NORMAL - OFFSET
+
+
+def transport(shift=0.0):
+    """The plane as a mirror-like scene for the simulator's optics, with its code `shift` projector pixels off."""
+    source = geometry(rig())[1].reshape(-1, 2) + shift
+    mueller = np.tile(np.diag([1, 0.9, 0.9]), (len(source), 1, 1))
+    return Transport(CAMERA, PROJECTOR, (Paths(np.arange(len(source)), source, mueller),))
 
 
 def render(

@@ -1,5 +1,4 @@
 import json
-from importlib import resources
 
 import numpy as np
 import pytest
@@ -13,9 +12,8 @@ from scanner.capture.plan import plan_of
 from scanner.light.fringes import FringeFrames
 from scanner.reconstruction import Reason, reconstruct
 from scanner.reconstruction.ply import read_ply
-from scanner.simulation.archive import load_transport
-from scanner.simulation.demo import demo_part
 from scanner.simulation.optics import Imperfections, Optics
+from scanner.simulation.shipped import PARTS, load_shipped
 from scanner.simulation.shooting import shoot
 
 STEP_MM = 500**2 / (150 * 420)  # the depth that one projector pixel spans
@@ -125,13 +123,13 @@ def test_sigma_predicts_the_scatter_of_a_plane(tmp_path, light):
 
 
 def test_sigma_predicts_the_scatter_of_a_rendered_groove(tmp_path):
-    transport, rig = load_transport(resources.files("polscan_data") / "groove.npz")
+    transport, rig = load_shipped("demo")
     optics, clouds = Optics(transport, Imperfections(gamma=1.7, defocus=1.1, ambient=0.02)), []
     for name in "ab":
         shoot(optics, make_plan(), tmp_path / name)
         clouds.append(reconstruct(open_capture(tmp_path / name), rig))
     assert_sigma_predicts(*clouds)
-    assert np.mean(demo_part().distance(clouds[0].points) < 1) > 0.997
+    assert np.mean(PARTS["demo"].distance(clouds[0].points) < 1) > 0.997
 
 
 @pytest.mark.parametrize(("axes", "towards"), [("columns", (1, 0)), ("rows", (0, 1))])

@@ -16,10 +16,11 @@ from scanner.capture.plan import plan_of
 from scanner.simulation import parts
 from scanner.simulation.archive import load_transport, save_transport
 from scanner.simulation.backend import LLVM_VARIABLE, load_mitsuba
-from scanner.simulation.demo import shoot_demo
 from scanner.simulation.optics import Imperfections, Optics
 from scanner.simulation.rig import make_rig
 from scanner.simulation.shapes import METALS, Surface
+from scanner.simulation.shipped import load_shipped
+from scanner.simulation.shooting import shoot
 from scanner.simulation.tracing import trace
 from scanner.simulation.transport import Paths, Transport
 
@@ -144,8 +145,14 @@ def test_frames_are_twelve_bits_with_shot_noise_and_exposure_1_fills_the_well():
     assert (optics.expose(WHITE, 0, 2, camera_angle=0) == 65520).all()
 
 
+def shoot_demo(plan, folder):
+    part, rig = load_shipped("demo")
+    shoot(Optics(part), plan, folder)
+    return rig
+
+
 def test_the_demo_is_small_and_the_same_every_time(tmp_path):
-    assert len((resources.files("polscan_data") / "groove.npz").read_bytes()) < 5e6
+    assert sum(len(f.read_bytes()) for f in resources.files("polscan_data").iterdir() if f.is_file()) < 5e6
     plan = plan_of("test", SIZE, [(Pattern("white"), 0, 1, None)])
     rig, _ = (shoot_demo(plan, tmp_path / name) for name in "ab")
     first, second = (read_image(tmp_path / name / "frame000.tif") for name in "ab")

@@ -55,6 +55,7 @@ def open_capture(
     warnings: list[str] = []
     if (folder / MANIFEST).exists():
         manifest = _read_manifest(folder / MANIFEST, projector, layout)
+        warnings = list(manifest.scan.warnings) if manifest.scan else []
     elif (folder / "plan.json").exists():
         raise InputError(f"{folder}: holds a plan, not a capture. Shoot it first, or add its {MANIFEST}.")
     elif size := calibrated or projector:
@@ -79,6 +80,8 @@ def _read_manifest(path: Path, projector: tuple[int, int] | None, layout: Layout
         raise InputError(f"{path}: already says what each frame shows. Leave the layout flags out.")
     if projector and tuple(projector) != manifest.projector:
         raise InputError(f"{path}: was shot with a {size_text(manifest.projector)} projector. Leave --projector out.")
+    if not manifest.complete:
+        raise InputError(f"{path.parent}: the scan is incomplete. Finish it with `polscan scan --resume`.")
     if not manifest.frames:
         raise InputError(f"{path}: lists no frames. Shoot the capture again.")
     seen = set()

@@ -9,11 +9,11 @@ from pydantic import Field, field_validator, model_validator
 from calibration.files import whole_folder
 from scanner.capture.images import write_image
 from scanner.capture.plan import MAX_FRAMES, Plan, Shot
+from scanner.devices.interfaces import Facts
+from scanner.devices.mosaic import Mosaic
 from scanner.records import Record, write_json
 
 MANIFEST = "capture.json"
-Mosaic = tuple[tuple[float, float], tuple[float, float]]
-IMX250MZR: Mosaic = ((90, 45), (135, 0))
 
 
 class Sensor(Record):
@@ -36,10 +36,15 @@ class Sensor(Record):
 
 
 class Frame(Shot):
-    """A shot that was taken."""
+    """A shot that was taken. `brightness` is the lamp's at its light angle, beside its mean."""
 
     file: str
     exposure_us: float = Field(gt=0)
+    brightness: float = Field(default=1.0, gt=0)
+    light_angle_reached: float | None = None
+    camera_angle_reached: float | None = None
+    time: str | None = None
+    sha256: str | None = None
 
     @field_validator("file")
     @classmethod
@@ -50,11 +55,26 @@ class Frame(Shot):
         return path.as_posix()
 
 
+class ScanRecord(Record):
+    """How a rig shot a capture. The reference frames were taken at the (light, camera) `reference_angles`."""
+
+    started: str
+    finished: str | None = None
+    devices: dict[str, Facts]
+    unit_exposure_us: float = Field(gt=0)
+    lag_ms: float
+    reference_angles: tuple[float, float | None]
+    warnings: Sequence[str] = ()
+
+
 class Manifest(Plan):
-    """The content of `capture.json`."""
+    """The content of `capture.json`. One that is not `complete` has its `pending` shots still to take."""
 
     frames: Sequence[Frame] = Field(max_length=MAX_FRAMES)
     camera: Sensor
+    complete: bool = True
+    pending: Sequence[Shot] = Field(default=(), max_length=MAX_FRAMES)
+    scan: ScanRecord | None = None
 
 
 def frame_name(index: int) -> str:

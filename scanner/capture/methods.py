@@ -16,6 +16,7 @@ from scanner.capture.plan import Plan, plan_of
 from scanner.records import first_fault
 
 FOUR_ANGLES = (0.0, 45.0, 90.0, 135.0)
+FIVE_SHOT = ((90.0, 0.0), (0.0, 0.0), (45.0, 0.0), (45.0, 45.0), (0.0, 45.0))  # camera, light
 
 
 class _Method(NamedTuple):
@@ -43,10 +44,12 @@ def make_plan(
     axes: Literal["columns", "rows", "both"] = "columns",
     light_angles: Sequence[float] | None = None,
     exposures: Sequence[float] | None = None,
+    five_shot: bool = False,
 ) -> Plan:
     """The plan of a scanning method, ordered so that the polarizer moves least.
 
     `projector` is (width, height). `light_angles`, in degrees, and the relative `exposures` default to the method's.
+    `five_shot` is for an ordinary camera behind a polarizer of its own, at the paper's five pairs of angles.
 
     >>> len(make_plan("gray").frames)
     96
@@ -63,8 +66,13 @@ def make_plan(
     patterns = list(METHODS[method].references)
     for axis in AXES if axes == "both" else (axes,):
         patterns += METHODS[method].code(axis, extent(projector, axis))
+    if five_shot and light_angles is not None:
+        raise InputError("The five-shot set has its own light angles. Leave --light-angles out.")
+    views = FIVE_SHOT if five_shot else [(None, angle) for angle in angles]
     try:
-        return plan_of(method, projector, [(p, a, e, None) for a in angles for e in bracket for p in patterns])
+        return plan_of(
+            method, projector, [(p, light, e, camera) for camera, light in views for e in bracket for p in patterns]
+        )
     except ValidationError as error:
         raise InputError(f"This plan cannot be made ({first_fault(error)}). Check the options.") from None
 

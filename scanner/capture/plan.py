@@ -3,20 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field, field_serializer, model_validator
 
 from calibration.files import whole_folder
-from calibration.storage import MAX_SIDE
 from patterns import Pattern
 from scanner.capture.images import write_image
-from scanner.records import Record, read_record, write_json
+from scanner.records import Record, Side, read_record, write_json
 
 MAX_FRAMES = 4096
 FULL = 0.9  # the share of its range at which a sensor counts as just filled: noise must not clip it
-Side = Annotated[int, Field(ge=2, le=MAX_SIDE)]
 
 
 class Shot(Record):
@@ -43,7 +41,8 @@ class Plan(Record):
 
     @model_validator(mode="after")
     def _patterns_are_described(self) -> "Plan":
-        if unknown := [frame.pattern for frame in self.frames if frame.pattern not in self.patterns]:
+        shots = [*self.frames, *getattr(self, "pending", ())]
+        if unknown := [frame.pattern for frame in shots if frame.pattern not in self.patterns]:
             raise ValueError(f'a frame shows {unknown[0]}, which is not among the "patterns"')
         return self
 

@@ -7,18 +7,24 @@ from typing import Annotated
 
 import typer
 
-from scanner.cli import compare, demo, plan, reconstruct, score, simulate
+from scanner.cli import compare, demo, doctor, init, plan, reconstruct, scan, score, simulate
 from scanner.cli.console import note
 
 ERROR_EXIT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-app.command()(demo.demo)
-app.command()(plan.plan)
-app.command()(reconstruct.reconstruct)
-app.command()(score.score)
-app.command()(compare.compare)
-app.command()(simulate.simulate)
+for command in (
+    demo.demo,
+    init.init,
+    doctor.doctor,
+    plan.plan,
+    scan.scan,
+    reconstruct.reconstruct,
+    score.score,
+    compare.compare,
+    simulate.simulate,
+):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 from scanner.progress import Progress, silent
 
+_SHOWING: list[Any] = []
+
 
 def note(text: str) -> None:
     """Tell the user something that is not the result."""
@@ -17,6 +19,17 @@ def warn(warnings: Iterable[str]) -> None:
     """Show each warning on stderr."""
     for warning in warnings:
         note(f"warning: {warning}")
+
+
+def ask(sentence: str) -> str:
+    """Prompt the operator and wait for Enter, with any progress bars out of the way."""
+    for bars in _SHOWING:
+        bars.stop()
+    print(sentence, end=" ", file=sys.stderr, flush=True)
+    answer = input()
+    for bars in _SHOWING:
+        bars.start()
+    return answer
 
 
 def show(result: dict[str, Any], text: str, as_json: bool) -> None:
@@ -45,4 +58,8 @@ def progress_bars() -> Iterator[Progress]:
                 tasks[task] = bars.add_task(task)
             bars.update(tasks[task], completed=done, total=total, visible=done < total)
 
-        yield update
+        _SHOWING.append(bars)
+        try:
+            yield update
+        finally:
+            _SHOWING.remove(bars)

@@ -20,11 +20,14 @@ def demo(output: FolderOption = Path("polscan-demo"), as_json: JsonOption = Fals
     from scanner.capture.plan import joined
     from scanner.metrology import compare
     from scanner.report import save_comparison
-    from scanner.simulation.demo import shoot_demo
+    from scanner.simulation.optics import Optics
+    from scanner.simulation.shipped import load_shipped
+    from scanner.simulation.shooting import shoot
 
     _refuse_foreign_files(output)
     with whole_folder(output, merge=True) as scratch, progress_bars() as progress:
-        calibration = shoot_demo(joined(make_plan("gray"), make_plan()), scratch / CAPTURE, progress)
+        part, calibration = load_shipped("demo")
+        shoot(Optics(part), joined(make_plan("gray"), make_plan()), scratch / CAPTURE, progress)
         save_calibration(calibration, scratch / CALIBRATION)
         (scratch / RECEIPT).write_bytes(b"\n".join(_digest(scratch / name) for name in (CAPTURE, CALIBRATION)))
         comparison = compare(open_capture(scratch / CAPTURE), calibration, progress=progress)

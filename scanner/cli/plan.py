@@ -21,6 +21,9 @@ def plan(
     exposures: Annotated[
         str | None, typer.Option(metavar="E,E,...", help="An exposure bracket; 1 just fills the sensor under white.")
     ] = None,
+    five_shot: Annotated[
+        bool, typer.Option("--five-shot", help="For an ordinary camera behind a polarizer of its own.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write the patterns to project and the list of frames to shoot."""
@@ -30,6 +33,7 @@ def plan(
     options: dict[str, Any] = {
         "projector": pair(projector, "--projector"),
         "axes": axes,
+        "five_shot": five_shot,
         "light_angles": numbers(light_angles, "--light-angles"),
         "exposures": numbers(exposures, "--exposures"),
     }

@@ -6,12 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from calibration.storage import MAX_SIDE
+from scanner.devices.mosaic import IMX250MZR, Mosaic
+from scanner.records import Side
 from scanner.typed import Typed, read_toml
 
-Side = Annotated[int, Field(ge=2, le=MAX_SIDE)]
 Even = Annotated[int, Field(ge=0, le=MAX_SIDE, multiple_of=2)]
-Mosaic = tuple[tuple[float, float], tuple[float, float]]
-IMX250MZR: Mosaic = ((90, 45), (135, 0))
 
 
 class ProjectorSettings(Typed):

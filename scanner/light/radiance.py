@@ -11,10 +11,10 @@ _TENT = np.array([0.5, 1, 0.5], np.float32)
 
 
 def exposures(manifest: Manifest) -> np.ndarray:
-    """How long each frame was really exposed, in units of the plan's exposure 1."""
+    """Each frame's real exposure, in units of the plan's exposure 1, with the lamp's brightness allowed for."""
     lasted = np.array([frame.exposure_us for frame in manifest.frames])
     units = lasted / [frame.exposure for frame in manifest.frames]
-    return lasted / units[np.argmax(lasted)]
+    return lasted / units[np.argmax(lasted)] * [frame.brightness for frame in manifest.frames]
 
 
 def merge(raws: Sequence[np.ndarray], times: Sequence[float], sensor: Sensor, out: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from scanner.parallel import in_parallel, strips
 from scanner.progress import Progress
 from scanner.reconstruction import locate as fit
 from scanner.reconstruction.cloud import Reason
-from scanner.reconstruction.neighbours import supported
+from scanner.reconstruction.neighbours import on_silhouette, supported
 from scanner.reconstruction.reading import Reading
 
 MAX_SIGMA = 0.2  # projector pixels
@@ -105,7 +105,7 @@ def _judge(fits: np.ndarray, facts: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         share = np.where(coherent, scatter * variance, np.float32(0))
         excess = 0.7 * _smooth(share) / _smooth(coherent.astype(np.float32))
         sigma = np.sqrt(np.maximum(variance, excess))
-        precise = coherent & (sigma < MAX_SIGMA)
+        precise = coherent & (sigma < MAX_SIGMA) & ~on_silhouette(mean, ~coherent)
         trusted = supported(np.where(precise, position, np.float32("nan")))
     reason = np.select(
         [

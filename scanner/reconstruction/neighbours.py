@@ -1,5 +1,6 @@
 """Dropping positions that no surface holds. Nothing here moves a point or makes one."""
 
+import cv2
 import numpy as np
 
 LEAST_NEIGHBOURS = 3  # of eight: a corner has as many
@@ -15,3 +16,11 @@ def supported(positions: np.ndarray, reach: float = 3.0) -> np.ndarray:
         count[1:-1, 1:-1] += near
         count[row : row + height, column : column + width] += near
     return count[1:-1, 1:-1] >= LEAST_NEIGHBOURS
+
+
+def on_silhouette(brightness: np.ndarray, dark: np.ndarray) -> np.ndarray:
+    """Which cells are only partly lit, where the light ends beside `dark` cells. They see a place off their centre."""
+    near, around = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
+    brightest = cv2.dilate(brightness, near)
+    step = (cv2.erode(brightness, near) < 0.2 * brightest) & (brightness < 0.6 * brightest)
+    return step & (cv2.dilate(dark.astype(np.uint8), around) > 0)

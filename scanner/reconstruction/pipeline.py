@@ -32,7 +32,7 @@ def reconstruct(
     """
     if light not in LIGHTS:
         raise InputError(f"There is no light '{light}'. Choose from {', '.join(LIGHTS)}.")
-    calibration = _fitted(calibration, capture)
+    calibration = fitted(calibration, capture.size, capture.manifest.projector, capture.folder)
     _check_baseline(calibration, capture)
     reader = _reader(capture, calibration, light, progress)
     rays = RayGrid(calibration.camera, capture.size, reader.cell)
@@ -79,14 +79,16 @@ def _sigma(calibration: Calibration, directions: np.ndarray, reading: Reading, d
     return np.sqrt(variance * (1 + directions[0] ** 2 + directions[1] ** 2))
 
 
-def _fitted(calibration: Calibration, capture: Capture) -> Calibration:
-    """The calibration with both sizes known, if it is one for this capture."""
+def fitted(
+    calibration: Calibration, camera: tuple[int, int], projector: tuple[int, int], source: object
+) -> Calibration:
+    """The calibration with both sizes known, if it is one for these sizes, which `source` has."""
     lenses = {}
-    for name, size in (("camera", capture.size), ("projector", capture.manifest.projector)):
+    for name, size in (("camera", camera), ("projector", projector)):
         lens = getattr(calibration, name)
         if lens.size and tuple(lens.size) != size:
             raise InputError(
-                f"{capture.folder}: was shot with a {size_text(size)} {name}, but the calibration is for "
+                f"{source}: has a {size_text(size)} {name}, but the calibration is for "
                 f"{size_text(lens.size)}. Use this rig's calibration."
             )
         lenses[name] = replace(lens, size=size)

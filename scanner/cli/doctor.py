@@ -1,0 +1,59 @@
+"""`polscan doctor`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from scanner.cli.console import show
+from scanner.cli.options import JsonOption
+from scanner.cli.rigs import opened_rig, rig_settings
+
+
+def doctor(
+    rig: Annotated[
+        str | None, typer.Option(metavar="FILE|virtual", help="The rig to check; rig.toml if that is here.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List screens, cameras and ports, and check a rig that looks at a flat white card. Exits with 1 on a fault."""
+    from scanner.capture.checkup import Finding, check_rig
+    from scanner.devices.interfaces import DeviceError
+    from scanner.simulation.sheets import sheet
+    from scanner.simulation.virtual import VirtualRig
+
+    rig = rig or ("rig.toml" if Path("rig.toml").is_file() else None)
+    found, lines = ({}, []) if rig and rig_settings(rig).virtual else _inventory()
+    findings: list[Finding] = []
+    if rig:
+        try:
+            with opened_rig(rig) as devices:
+                if isinstance(devices, VirtualRig):
+                    devices.place(sheet(devices.calibration))
+                findings.extend(check_rig(devices))
+        except DeviceError as error:
+            findings.append(Finding("Rig", False, str(error)))
+        lines += [f"{'ok' if f.ok else 'FIX':4}{f.check:9} {f.text}" for f in findings]
+    else:
+        lines.append("No rig was checked. Write its file with `polscan init`, then pass --rig.")
+    show(found | {"checks": [finding._asdict() for finding in findings]}, "\n".join(lines), as_json)
+    raise typer.Exit(0 if all(finding.ok for finding in findings) else 1)
+
+
+def _inventory() -> tuple[dict[str, Any], list[str]]:
+    from scanner.devices.interfaces import DeviceError
+    from scanner.devices.serial_line import list_ports
+    from scanner.devices.spinnaker import list_cameras
+    from scanner.devices.window import list_screens
+
+    found: dict[str, Any] = {"problems": []}
+    lines = []
+    for kind, search in (("screens", list_screens), ("cameras", list_cameras), ("ports", list_ports)):
+        try:
+            found[kind] = search()
+            entries = [", ".join(f"{key} {value}" for key, value in facts.items()) for facts in found[kind]]
+        except DeviceError as error:
+            found[kind], entries = [], [str(error)]
+            found["problems"] += entries
+        lines += [f"{kind.capitalize()}:", *(f"  {entry}" for entry in entries or ["none"])]
+    return found, lines

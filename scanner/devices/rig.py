@@ -1,0 +1,87 @@
+"""A rig's devices, opened together and released together."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+
+from scanner.devices.interfaces import Camera, Facts, Projector, Stage
+from scanner.devices.mosaic import Mosaic
+from scanner.devices.settings import RigSettings, StageSettings
+
+Ask = Callable[[str], object]
+"""Shows the operator a sentence, and returns once it is confirmed."""
+
+
+class Polarizer:
+    """A stage, with angles in polscan's convention however it is mounted."""
+
+    def __init__(self, stage: Stage, settings: StageSettings) -> None:
+        self.stage, self._settings = stage, settings
+        self._at: tuple[float, float] | None = None
+
+    def turn_to(self, degrees: float) -> float:
+        """Turn, unless it is there already, and return the angle reached."""
+        if self._at is None or self._at[0] != degrees:
+            self._at, sense = None, self._settings.sense
+            target = (self._settings.zero_deg + sense * degrees) % 360
+            error = (self.stage.move_to(target) - target + 180) % 360 - 180
+            self._at = degrees, degrees + sense * error
+        return self._at[1]
+
+    def describe(self) -> Facts:
+        """The stage's facts and its mounting."""
+        return self.stage.describe() | {"zero_deg": self._settings.zero_deg, "sense": self._settings.sense}
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Open devices. Only an ordinary camera has an `analyser`."""
+
+    settings: RigSettings
+    projector: Projector
+    camera: Camera
+    polarizer: Polarizer
+    analyser: Polarizer | None = None
+
+    @property
+    def mosaic(self) -> Mosaic | None:
+        """The polarizer angles of the camera's 2x2 cell."""
+        return self.settings.camera.mosaic if self.settings.camera.polarization else None
+
+    def brightness(self, light_angle: float) -> float:
+        """How bright the light is at this angle, beside its mean."""
+        lamp = self.settings.polarizer
+        return 1 + lamp.ripple * math.cos(2 * math.radians(light_angle - lamp.brightest_deg))
+
+    def describe(self) -> dict[str, Facts]:
+        """The facts of each device."""
+        devices = {name: getattr(self, name) for name in ("projector", "camera", "polarizer", "analyser")}
+        return {name: device.describe() for name, device in devices.items() if device}
+
+
+@contextmanager
+def open_rig(settings: RigSettings, ask: Ask = input) -> Iterator[Rig]:
+    """Open a rig's real devices, and release them on any way out. `ask` prompts the operator of a manual stage."""
+    from scanner.devices.spinnaker import SpinnakerCamera
+    from scanner.devices.window import WindowProjector
+
+    with ExitStack() as opened:
+
+        def polarizer(mount: StageSettings, name: str) -> Polarizer:
+            return Polarizer(opened.enter_context(closing(_open_stage(mount, name, ask))), mount)
+
+        camera = opened.enter_context(closing(SpinnakerCamera(settings.camera)))
+        light = polarizer(settings.polarizer, "projector's polarizer")
+        analyser = polarizer(settings.analyser, "camera's polarizer") if settings.analyser else None
+        yield Rig(settings, opened.enter_context(closing(WindowProjector(settings.projector))), camera, light, analyser)
+
+
+def _open_stage(settings: StageSettings, name: str, ask: Ask) -> Stage:
+    from scanner.devices.elliptec import Elliptec
+    from scanner.devices.manual import ManualStage
+    from scanner.devices.optosigma import OptoSigma
+
+    if settings.stage == "manual":
+        return ManualStage(settings, name, ask)
+    return Elliptec(settings) if settings.stage == "ell14" else OptoSigma(settings)

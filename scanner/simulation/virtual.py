@@ -1,0 +1,113 @@
+"""A virtual rig: devices like the real ones, whose camera sees what its projector and polarizers do.
+
+Its time is simulated, so waiting takes none.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration import Calibration
+from scanner.devices.interfaces import DeviceError, Exposed, Facts
+from scanner.devices.rig import Polarizer, Rig
+from scanner.devices.settings import RigSettings, VirtualSettings
+from scanner.simulation.optics import SATURATION, Imperfections, Optics
+from scanner.simulation.shipped import load_shipped
+from scanner.simulation.transport import Transport
+
+LAG_S = 0.045
+UNIT_EXPOSURE_US = 35_000.0  # fills the sensor under white
+
+
+class _Device:
+    def describe(self) -> Facts:
+        return {"model": "virtual"}
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+class VirtualStage(_Device):
+    """Turns in steps of a hundredth of a degree."""
+
+    angle = 0.0
+
+    def move_to(self, degrees: float) -> float:
+        self.angle = round(degrees, 2) % 360
+        return self.angle
+
+
+class VirtualProjector(_Device):
+    """`lit` is the picture that it gives out, which follows the one that it was sent after `lag_s`."""
+
+    lag_s = LAG_S
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self.size, self.lit = size, np.zeros(size[::-1], np.uint8)
+        self._sent, self._age = self.lit, 0.0
+
+    def show(self, picture: np.ndarray) -> None:
+        if picture.dtype != np.uint8 or picture.shape != self.lit.shape:
+            raise DeviceError(
+                "The projector takes 8-bit grey of {}x{}. Make the plan for that size.".format(*self.size)
+            )
+        self._sent, self._age = picture.copy(), 0.0
+
+    def wait(self, seconds: float) -> None:
+        self._age += seconds
+        if self._age >= self.lag_s:
+            self.lit = self._sent
+
+
+class VirtualCamera(_Device):
+    """Photographs `optics`, which stands for the part in front of it."""
+
+    saturation: float = SATURATION
+    exposure_limits_us = (20.0, 30e6)
+
+    def __init__(
+        self, optics: Optics, projector: VirtualProjector, light: VirtualStage, analyser: VirtualStage | None
+    ) -> None:
+        self.optics, self.size = optics, optics.transport.camera_size
+        self._projector, self._light, self._analyser = projector, light, analyser
+
+    def grab(self, exposure_us: float) -> Exposed:
+        lasted = float(np.clip(round(exposure_us), *self.exposure_limits_us))
+        analyser = self._analyser.angle if self._analyser else None
+        image = self.optics.expose(self._projector.lit, self._light.angle, lasted / UNIT_EXPOSURE_US, analyser)
+        self._projector.wait(lasted / 1e6)
+        return Exposed(image, lasted)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VirtualRig(Rig):
+    """A rig that knows its true `calibration`."""
+
+    camera: VirtualCamera
+    calibration: Calibration
+
+    def place(self, part: Transport) -> None:
+        """Put another part, traced for this rig, in front of it."""
+        self.camera.optics = Optics(part, self.camera.optics.faults)
+
+
+@contextmanager
+def virtual_rig(settings: RigSettings | None = None) -> Iterator[VirtualRig]:
+    """Open a virtual rig that looks at an aluminium groove."""
+    settings = settings or RigSettings()
+    truth = settings.virtual or VirtualSettings()
+    part, calibration = load_shipped("virtual")
+    faults = Imperfections(polarizer_offset=truth.offset_deg, polarizer_sense=truth.sense, seed=truth.seed)
+    projector, light, second = VirtualProjector(part.projector_size), VirtualStage(), VirtualStage()
+    camera = VirtualCamera(Optics(part, faults), projector, light, second if settings.analyser else None)
+    analyser = Polarizer(second, settings.analyser) if settings.analyser else None
+    yield VirtualRig(
+        settings=settings,
+        projector=projector,
+        camera=camera,
+        polarizer=Polarizer(light, settings.polarizer),
+        analyser=analyser,
+        calibration=calibration,
+    )
