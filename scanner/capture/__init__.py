@@ -4,5 +4,6 @@ from scanner.capture.capture import Capture, open_capture
 from scanner.capture.folder import Layout
 from scanner.capture.methods import make_plan
 from scanner.capture.plan import Plan, load_plan, save_plan
+from scanner.capture.scanning import resume_scan, scan
 
-__all__ = ["Capture", "Layout", "Plan", "load_plan", "make_plan", "open_capture", "save_plan"]
+__all__ = ["Capture", "Layout", "Plan", "load_plan", "make_plan", "open_capture", "resume_scan", "save_plan", "scan"]

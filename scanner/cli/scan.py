@@ -35,8 +35,7 @@ def scan(
     """Scan a part with the rig, and with a calibration go on to its cloud."""
     from calibration import load_calibration, save_calibration
     from scanner import capture
-    from scanner.capture.scanning import check_unused, resume_scan
-    from scanner.capture.scanning import scan as shoot
+    from scanner.capture.scanning import check_unused
     from scanner.reconstruction import reconstruct
     from scanner.reconstruction.pipeline import fitted
 
@@ -52,11 +51,11 @@ def scan(
             if geometry:
                 fitted(geometry, devices.camera.size, devices.projector.size, rig)
             if resume:
-                resume_scan(devices, output, progress=progress)
+                capture.resume_scan(devices, output, progress=progress)
             else:
                 chosen = capture.load_plan(plan) if plan else _plan(devices, geometry, method, exposures)
                 automatic = chosen.method == "default" and not (plan or exposures)
-                shoot(devices, chosen, output, auto_bracket=automatic, progress=progress)
+                capture.scan(devices, chosen, output, auto_bracket=automatic, progress=progress)
     except BaseException:
         _say_what_is_kept(output)
         raise

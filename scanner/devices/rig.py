@@ -1,13 +1,18 @@
 """A rig's devices, opened together and released together."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from scanner.devices.interfaces import Camera, Facts, Projector, Stage
 from scanner.devices.mosaic import Mosaic
-from scanner.devices.settings import RigSettings, StageSettings
+
+if TYPE_CHECKING:  # reading a capture should not wait for the TOML parser
+    from scanner.devices.settings import RigSettings, StageSettings
 
 Ask = Callable[[str], object]
 """Shows the operator a sentence, and returns once it is confirmed."""
