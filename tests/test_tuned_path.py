@@ -45,7 +45,7 @@ def test_the_fringe_kernels_follow_the_plain_maths(tmp_path):
     seen = oracle.design(np.tile([90, 45, 135, 0], 4), np.repeat([0, 45, 90, 135], 4))
     turn = 2 * np.radians(frames.misalignment)
     seen = np.column_stack([seen[:, 0], seen[:, 1:3] @ [np.cos(turn), np.sin(turn)], seen[:, 3:]])
-    terms, covariances = oracle.split_fringes(raw, np.array([1.0, 8]), capture.manifest.camera, *frames.noise, seen)
+    terms, covariances = oracle.split_fringes(raw, np.array([1.0, 4]), capture.manifest.camera, *frames.noise, seen)
     records = frames.records(raw, "auto")
     table, fits = locate.fringe_table(frames.frequencies, np.ones(6), 256), np.empty((locate.FIT, 48, 64), np.float32)
     coarse, frequencies = table[:: locate.COARSE].T.copy(), frames.frequencies.astype(np.float32)

@@ -29,7 +29,7 @@ class _Method(NamedTuple):
 _WHITE_BLACK = Pattern("white"), Pattern("black")
 METHODS = {
     # The long exposure is for the channels crossed against inter-reflection, which are dark but hold the direct light.
-    "default": _Method(fringe_sequence, exposures=(1.0, 8.0)),
+    "default": _Method(fringe_sequence, exposures=(1.0, 4.0)),
     # At these two angles, forward light comes from pixels one above the other, which see the same column.
     "fast": _Method(fringe_sequence, light_angles=(0.0, 135.0)),
     "gray": _Method(partial(binary_sequence, "gray"), _WHITE_BLACK),

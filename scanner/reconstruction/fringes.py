@@ -105,7 +105,7 @@ def _judge(fits: np.ndarray, facts: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         share = np.where(coherent, scatter * variance, np.float32(0))
         excess = 0.7 * _smooth(share) / _smooth(coherent.astype(np.float32))
         sigma = np.sqrt(np.maximum(variance, excess))
-        precise = coherent & (sigma < MAX_SIGMA) & ~on_silhouette(mean, ~coherent)
+        precise = coherent & (sigma < MAX_SIGMA) & ~on_silhouette(mean, ~(power > fit.LEAST_POWER))
         trusted = supported(np.where(precise, position, np.float32("nan")))
     reason = np.select(
         [

@@ -21,6 +21,6 @@ def supported(positions: np.ndarray, reach: float = 3.0) -> np.ndarray:
 def on_silhouette(brightness: np.ndarray, dark: np.ndarray) -> np.ndarray:
     """Which cells are only partly lit, where the light ends beside `dark` cells. They see a place off their centre."""
     near, around = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
-    brightest = cv2.dilate(brightness, near)
-    step = (cv2.erode(brightness, near) < 0.2 * brightest) & (brightness < 0.6 * brightest)
+    brightest, darkest = cv2.dilate(brightness, near), cv2.erode(brightness, near)
+    step = (darkest < 0.6 * brightest) & (brightness - darkest < 0.55 * (brightest - darkest))
     return step & (cv2.dilate(dark.astype(np.uint8), around) > 0)
