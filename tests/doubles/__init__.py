@@ -1,0 +1,1 @@
+"""Stand-ins for hardware, below the real drivers."""
