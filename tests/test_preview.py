@@ -105,13 +105,17 @@ import os, sys
 import pyglet
 from PIL import Image, ImageGrab
 from scanner.cli import main
+from scanner.devices.settings import ProjectorSettings
 from scanner.devices.viewer import ViewWindow
+from scanner.devices.viewfinder import aiming_pattern
+from scanner.devices.window import WindowProjector
 
 folder, ending = sys.argv[1:]
-draw, presses, other = ViewWindow.draw, ["UP", "UP", "P", "F5"], pyglet.window.Window(20, 20)
+draw, presses = ViewWindow.draw, ["UP", "UP", "P", "F5"]
+projector = WindowProjector(ProjectorSettings(screen=0, fullscreen=False))
 
 def operate(self, page):
-    other.switch_to()  # as the projector's window does
+    projector.show(aiming_pattern("grid" if presses else "stripes", projector.size))
     draw(self, page)
     if presses:
         self._window.dispatch_event("on_key_press", getattr(pyglet.window.key, presses.pop(0)), 0)
@@ -122,7 +126,10 @@ def operate(self, page):
     self._window.dispatch_event(*{"esc": ("on_key_press", pyglet.window.key.ESCAPE, 0), "close": ("on_close",)}[ending])
 
 ViewWindow.draw = operate
-main(["preview", "--rig", "virtual"])
+try:
+    main(["preview", "--rig", "virtual"])
+finally:
+    projector.close()
 """
 
 
@@ -133,6 +140,7 @@ def test_the_window_shows_the_page_takes_keys_and_quits(display, ending, tmp_pat
     page, screen = (cv2.imread(str(tmp_path / name))[..., ::-1] for name in ("page.png", "screen.png"))
     assert pink(page).mean() > 0.005
     assert np.array_equal(screen[40:760, 40:1000], page)
+    assert (screen[:40, :, 0] == np.tile([255] * 4 + [0] * 4, 160)).all()  # the projector's window, behind it
 
 
 def test_the_view_never_covers_the_projector(display):

@@ -8,6 +8,7 @@ import numpy as np
 PATTERNS = ("white", "grid", "stripes")
 CLIPPED = 0.98  # of the camera's saturation, whose exact level is not known
 MARK = (255, 0, 160)
+SURROUND = (20, 32, 56)  # not grey, so that the edge of a dark frame shows
 CAPTION_HEIGHT = 56
 
 
@@ -51,7 +52,7 @@ def _focus(light: np.ndarray, clipped: np.ndarray) -> float:
 
 def compose(picture: np.ndarray, lines: list[str], size: tuple[int, int]) -> np.ndarray:
     """An RGB page of `size`: the picture as large as fits, over up to two lines. No mark is lost in shrinking."""
-    page = np.full((size[1], size[0], 3), 32, np.uint8)
+    page = np.full((size[1], size[0], 3), SURROUND, np.uint8)
     room = max(size[1] - CAPTION_HEIGHT, 1)
     scale = min(size[0] / picture.shape[1], room / picture.shape[0])
     width, height = (max(round(side * scale), 1) for side in picture.shape[1::-1])
