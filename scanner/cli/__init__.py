@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from scanner.cli import compare, demo, doctor, init, plan, reconstruct, scan, score, simulate
+from scanner.cli import compare, demo, doctor, init, plan, preview, reconstruct, scan, score, simulate
 from scanner.cli.console import note
 
 ERROR_EXIT = 2
@@ -17,6 +17,7 @@ for command in (
     demo.demo,
     init.init,
     doctor.doctor,
+    preview.preview,
     plan.plan,
     scan.scan,
     reconstruct.reconstruct,
