@@ -37,7 +37,8 @@ def main(arguments: list[str]) -> int:
     """Run what the arguments ask for, and return its exit code."""
     if arguments[:1] == ["test"]:
         install("[test]")
-        return subprocess.run([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT).returncode
+        environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)  # small matrices crawl on more
+        return subprocess.run([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT, env=environment).returncode
     install("")
     return subprocess.run([str(PYTHON.with_name("polscan")), *arguments]).returncode
 

@@ -1,6 +1,7 @@
 """The two lenses of a rig and where they stand. Millimetres and pixels, in OpenCV's frames."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -51,6 +52,17 @@ class Lens:
         return x * radial + r2 * (p2 + s1 + s2 * r2), y * radial + r2 * (p1 + s3 + s4 * r2)
 
 
+class Uncertainty(NamedTuple):
+    """How far to trust a calibration, as standard deviations.
+
+    `scale` is relative, for a length in the middle of the volume, and leaves out the error of the board's own size.
+    `point_mm` is the RMS error of the corners of a pose that was left out, if there were enough poses for that.
+    """
+
+    scale: float
+    point_mm: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """A camera, a projector, and the pose X_projector = rotation @ X_camera + translation, in mm."""
@@ -59,6 +71,7 @@ class Calibration:
     projector: Lens
     rotation: np.ndarray
     translation: np.ndarray
+    uncertainty: Uncertainty | None = None
 
     def projector_from_camera(self, points: np.ndarray) -> np.ndarray:
         """`points` (..., 3) of the camera frame, in the projector's frame."""

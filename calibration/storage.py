@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.errors import InputError
 from calibration.files import read_text, whole_file
-from calibration.geometry import Calibration, Lens
+from calibration.geometry import Calibration, Lens, Uncertainty
 
 VERSION = 1
 MAX_NESTING = 64
@@ -29,6 +29,7 @@ class _Keys(NamedTuple):
 _OURS = _Keys("camera_matrix", "camera_distortion", "projector_matrix", "projector_distortion", "R", "T")
 _SLSTUDIO = _Keys("Kc", "kc", "Kp", "kp", "Rp", "Tp")
 _PROCAM = _Keys("cam_int", "cam_dist", "proj_int", "proj_dist", "rotation", "translation")
+_UNCERTAINTY = ("scale_sigma", "leave_one_out_mm")
 
 
 def load_calibration(path: str | Path) -> Calibration:
@@ -52,7 +53,9 @@ def load_calibration(path: str | Path) -> Calibration:
     translation = file.numbers(keys.translation, (3,))
     if not translation.any():
         raise InputError(f"{path}: {keys.translation} is zero, so the rig has no baseline. {_AGAIN}")
-    return Calibration(camera, projector, file.rotation(keys.rotation), translation)
+    scale, point = (float(file.numbers(key, (1,))[0]) if file.has(key) else None for key in _UNCERTAINTY)
+    uncertainty = None if scale is None else Uncertainty(scale, point)
+    return Calibration(camera, projector, file.rotation(keys.rotation), translation, uncertainty)
 
 
 def save_calibration(calibration: Calibration, path: str | Path) -> None:
@@ -68,13 +71,19 @@ def calibration_entries(calibration: Calibration) -> dict[str, Any]:
             entries[f"{name}_size"] = np.array([lens.size], np.int32)
         entries[f"{name}_matrix"] = np.asarray(lens.matrix, float)
         entries[f"{name}_distortion"] = np.asarray(lens.distortion, float).reshape(1, -1)
+    entries |= {k: v for k, v in zip(_UNCERTAINTY, calibration.uncertainty or (), strict=False) if v is not None}
     return entries | {"R": np.asarray(calibration.rotation, float), "T": calibration.translation.reshape(3, 1) * 1.0}
+
+
+def check_ending(path: Path) -> None:
+    """Refuse a name that a calibration cannot be written under."""
+    if path.suffix.lower() not in (".yml", ".yaml", ".xml", ".json"):
+        raise InputError(f"{path}: not a calibration's file ending. Use .yml, .xml or .json.")
 
 
 def write_entries(entries: dict[str, Any], path: Path) -> None:
     """Write matrices, numbers and strings as an OpenCV FileStorage file."""
-    if path.suffix.lower() not in (".yml", ".yaml", ".xml", ".json"):
-        raise InputError(f"{path}: not a calibration's file ending. Use .yml, .xml or .json.")
+    check_ending(path)
     storage = cv2.FileStorage(path.suffix.lower(), cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
     for key, value in entries.items():
         storage.write(key, value)

@@ -7,7 +7,9 @@ import pytest
 import scenes
 from hypothesis import settings
 
+from calibration import InputError
 from scanner.cli import main
+from scanner.simulation.backend import load_mitsuba
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -72,3 +74,11 @@ def chromium():
     if not path:
         pytest.skip("Chromium is not on PATH")
     return path
+
+
+@pytest.fixture(scope="session")
+def mitsuba():
+    try:
+        load_mitsuba()
+    except InputError as error:
+        pytest.skip(str(error))

@@ -51,6 +51,10 @@ def at_frame(number, action):
     return lambda task, done, total: action() if (task, done) == ("Scanning", number) else None
 
 
+def move(rig):
+    rig.camera.optics = Optics(scenes.transport(shift=0.3), rig.camera.optics.faults)
+
+
 def interrupt():
     raise KeyboardInterrupt
 
@@ -164,7 +168,7 @@ def scan_small(folder):
 
 def test_resume_refuses_a_part_that_has_moved(rig, tmp_path):
     before = manifest(stopped(rig, tmp_path))
-    rig.place(scenes.transport(shift=0.3))
+    move(rig)
     with pytest.raises(InputError, match=r"moved, by about 0\.3"):
         resume_scan(rig, tmp_path)
     assert manifest(tmp_path) == before
@@ -174,7 +178,7 @@ def test_a_move_or_a_fading_lamp_during_the_scan_reaches_the_cloud_as_a_warning(
     def fade():
         rig.camera.optics._gain *= 0.9
 
-    for name, action in (("moved", lambda: rig.place(scenes.transport(shift=0.3))), ("changed by -10%", fade)):
+    for name, action in (("moved", lambda: move(rig)), ("changed by -10%", fade)):
         scan(rig, FAST, tmp_path / name, progress=at_frame(40, action))
         assert name in reconstruct(open_capture(tmp_path / name), scenes.rig()).warnings[0]
 

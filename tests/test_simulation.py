@@ -15,7 +15,7 @@ from scanner.capture.images import read_image
 from scanner.capture.plan import plan_of
 from scanner.simulation import parts
 from scanner.simulation.archive import load_transport, save_transport
-from scanner.simulation.backend import LLVM_VARIABLE, load_mitsuba
+from scanner.simulation.backend import LLVM_VARIABLE
 from scanner.simulation.optics import Imperfections, Optics
 from scanner.simulation.rig import make_rig
 from scanner.simulation.shapes import METALS, Surface
@@ -37,14 +37,6 @@ IDEAL = Imperfections(
     camera_extinction=np.inf,
     grain=0,
 )
-
-
-@pytest.fixture(scope="module")
-def mitsuba():
-    try:
-        load_mitsuba()
-    except InputError as error:
-        pytest.skip(str(error))
 
 
 def components(transport, bounce):

@@ -7,7 +7,22 @@ from typing import Annotated
 
 import typer
 
-from scanner.cli import compare, demo, doctor, init, plan, preview, reconstruct, scan, score, simulate
+from scanner.cli import (
+    board,
+    calibrate,
+    compare,
+    demo,
+    doctor,
+    init,
+    plan,
+    polarizer,
+    preview,
+    reconstruct,
+    scan,
+    score,
+    simulate,
+    verify,
+)
 from scanner.cli.console import note
 
 ERROR_EXIT = 2
@@ -18,6 +33,10 @@ for command in (
     init.init,
     doctor.doctor,
     preview.preview,
+    polarizer.calibrate_polarizer,
+    board.board,
+    calibrate.calibrate,
+    verify.verify,
     plan.plan,
     scan.scan,
     reconstruct.reconstruct,

@@ -10,6 +10,9 @@ METHOD_HELP = "default (192 frames), fast (48), gray (the paper's scan) or xor."
 CaptureArgument = Annotated[Path, typer.Argument(metavar="CAPTURE", help="A capture's folder.", show_default=False)]
 CalibrationOption = Annotated[Path, typer.Option("--calibration", metavar="FILE", help="The rig's calibration.")]
 FolderOption = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")]
+ProjectorOption = Annotated[
+    str | None, typer.Option("--projector", metavar="WxH", help="The projector's size, if no file gives it.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scanner.cli.console import note, progress_bars, show, warn
-from scanner.cli.options import CalibrationOption, CaptureArgument, JsonOption, pair
+from scanner.cli.options import CalibrationOption, CaptureArgument, JsonOption, ProjectorOption, pair
 
 if TYPE_CHECKING:
     from scanner.reconstruction import Cloud
@@ -27,9 +27,7 @@ def reconstruct(
     reasons: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Also write a map of why pixels have no point.")
     ] = None,
-    projector: Annotated[
-        str | None, typer.Option(metavar="WxH", help=_PLAIN + "the projector's size, if the calibration lacks it.")
-    ] = None,
+    projector: ProjectorOption = None,
     references: Annotated[
         str | None,
         typer.Option(

@@ -24,7 +24,9 @@ def scan(
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help=f"Go on to {CLOUD}. The rig file can name one too.")
     ] = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help=METHOD_HELP)] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help=METHOD_HELP + " board is for `polscan verify`.")
+    ] = None,
     exposures: Annotated[
         str | None, typer.Option(metavar="E,E,...", help="A bracket, in place of the one that test shots choose.")
     ] = None,
@@ -76,8 +78,11 @@ def scan(
 
 def _plan(devices: "Rig", geometry: "Calibration | None", method: str | None, exposures: str | None) -> "Plan":
     from calibration.triangulation import stripe_crossing
+    from scanner.calibrating.poses import board_plan
     from scanner.capture import make_plan
 
+    if method == "board":
+        return board_plan(devices.projector.size, devices.analyser is not None)
     stacked = geometry and stripe_crossing(geometry, "rows") > stripe_crossing(geometry, "columns")
     return make_plan(
         method or "default",

@@ -34,7 +34,7 @@ def reconstruct(
         raise InputError(f"There is no light '{light}'. Choose from {', '.join(LIGHTS)}.")
     calibration = fitted(calibration, capture.size, capture.manifest.projector, capture.folder)
     _check_baseline(calibration, capture)
-    reader = _reader(capture, calibration, light, progress)
+    reader = reader_for(capture, light, calibration, progress)
     rays = RayGrid(calibration.camera, capture.size, reader.cell)
     shape = capture.size[1] // reader.cell, capture.size[0] // reader.cell
     grid, intensity, reason = np.empty((*shape, 3), np.float32), np.empty(shape, np.float32), np.empty(shape, np.uint8)
@@ -60,14 +60,16 @@ def reconstruct(
     return Cloud(grid, intensity, reason, sigma if has_sigma else None, reader.cell, light, notes, capture.warnings)
 
 
-def _reader(capture: Capture, calibration: Calibration, light: str, progress: Progress) -> Reader:
+def reader_for(
+    capture: Capture, light: str, calibration: Calibration | None = None, progress: Progress = silent
+) -> Reader:
     """The default method reads fringes and the published ones a binary code, where a capture has both."""
     kinds = {pattern.kind for pattern in capture.manifest.patterns.values()}
     if "fringe" in kinds and (light == "auto" or not kinds & {"gray", "xor"}):
         from scanner.reconstruction.fringes import FringeReader  # Numba takes a second to load
 
         return FringeReader(capture, light, progress)
-    return RefinedReader(capture, calibration) if light == "auto" else BinaryReader(capture, light)
+    return RefinedReader(capture, calibration) if light == "auto" and calibration else BinaryReader(capture, light)
 
 
 def _sigma(calibration: Calibration, directions: np.ndarray, reading: Reading, depth: np.ndarray) -> np.ndarray:

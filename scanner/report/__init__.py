@@ -1,5 +1,6 @@
 """Results as self-contained HTML pages, with their JSON."""
 
+from scanner.report.calibration import save_solution
 from scanner.report.comparison import save_comparison
 
-__all__ = ["save_comparison"]
+__all__ = ["save_comparison", "save_solution"]

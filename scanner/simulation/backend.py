@@ -43,6 +43,7 @@ def load_mitsuba() -> tuple[Any, Any]:
             import mitsuba
 
             mitsuba.set_variant(VARIANT)
+            mitsuba.set_log_level(mitsuba.LogLevel.Error)  # its warnings go to stdout
             return mitsuba, drjit
     cause = f"{chosen}: Mitsuba cannot run with this LLVM" if chosen else "Mitsuba found no LLVM that it can run with"
     raise InputError(

@@ -5,7 +5,7 @@ Its time is simulated, so waiting takes none.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from scanner.simulation.shipped import load_shipped
 from scanner.simulation.transport import Transport
 
 LAG_S = 0.045
+PAPER_GRAIN = 0.01
 UNIT_EXPOSURE_US = 35_000.0  # fills the sensor under white
 
 
@@ -89,8 +90,9 @@ class VirtualRig(Rig):
     calibration: Calibration
 
     def place(self, part: Transport) -> None:
-        """Put another part, traced for this rig, in front of it."""
-        self.camera.optics = Optics(part, self.camera.optics.faults)
+        """Put another part, traced for this rig, in front of it. It is as smooth as paper."""
+        faults = self.camera.optics.faults
+        self.camera.optics = Optics(part, replace(faults, grain=PAPER_GRAIN, seed=faults.seed + 1))
 
 
 @contextmanager
