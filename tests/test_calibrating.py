@@ -163,7 +163,7 @@ def test_real_boards_come_back_at_their_size(real_boards):
 @pytest.mark.parametrize(("scale", "nudge", "code"), [(1, 0, 0), (1.003, 0, 1), (1, 0.0005, 1)])
 def test_verify_passes_a_sound_calibration_and_fails_a_knocked_one(real_boards, polscan, tmp_path, scale, nudge, code):
     rig = load_calibration(real_boards[1])
-    turned = cv2.Rodrigues(np.array([0, nudge, 0]))[0] @ rig.rotation
+    turned = cv2.Rodrigues(np.array([0.0, nudge, 0]))[0] @ rig.rotation
     save_calibration(replace(rig, rotation=turned, translation=scale * rig.translation), tmp_path / "rig.yml")
     run = polscan(
         "verify", real_boards[0][1], "--calibration", tmp_path / "rig.yml", "--board", "9x7", "--square", 75, "--json"
