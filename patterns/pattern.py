@@ -16,10 +16,11 @@ class Pattern:
 
     A `gray` or `xor` pattern shows `bit` (0 is the finest) of the code of `(position + offset) // stripe`, where
     position is the projector column or row. A `fringe` has the level `(1 + cos(2π position / period + phase)) / 2`,
-    with `period` in projector pixels and `phase` in degrees.
+    with `period` in projector pixels and `phase` in degrees. A `checker` has squares of `stripe` pixels, shifted by
+    `offset` columns and `row_offset` rows.
     """
 
-    kind: Literal["white", "black", "gray", "xor", "fringe"]
+    kind: Literal["white", "black", "gray", "xor", "fringe", "checker"]
     axis: Axis = "columns"
     bit: int = 0
     inverse: bool = False
@@ -27,9 +28,10 @@ class Pattern:
     offset: int = 0
     period: float = 0.0
     phase: float = 0.0
+    row_offset: int = 0
 
     def __post_init__(self) -> None:
-        if not (0 <= self.bit < 16 and 1 <= self.stripe < 2**16 and 0 <= self.offset < 2**16):
+        if not (0 <= self.bit < 16 and 1 <= self.stripe < 2**16 and 0 <= self.offset | self.row_offset < 2**16):
             raise ValueError("a pattern's bit must be 0 to 15, its stripe 1 to 65535 and its offset 0 to 65535")
         if self.kind == "fringe" and not (2 < self.period < 2**16 and abs(self.phase) <= 360):
             raise ValueError("a fringe's period must be over 2 pixels and its phase within 360 degrees")
@@ -42,7 +44,11 @@ class Pattern:
         """
         width, height = size
         position = np.arange(width)[None] if self.axis == "columns" else np.arange(height)[:, None]
-        level = self._level(position)
+        if self.kind == "checker":
+            rows, columns = np.ogrid[:height, :width]
+            level = ((columns + self.offset) // self.stripe + (rows + self.row_offset) // self.stripe) % 2
+        else:
+            level = self._level(position)
         line = np.rint(255 * (1 - level if self.inverse else level)).astype(np.uint8)
         return np.broadcast_to(line, (height, width)).copy()
 

@@ -42,13 +42,13 @@ def test_crossed_light_angles_are_refused_by_name():
 def test_a_bracket_uses_only_unsaturated_exposures():
     radiance, out = np.array([[100.0, 30_000, 90_000]]), np.empty((1, 3), np.float32)
     raws = [np.minimum(256 + radiance * time, 65520).astype(np.uint16) for time in (4, 1)]
-    assert merge(raws, [4, 1], scenes.SENSOR, out).tolist() == [[False, False, True]]
+    assert merge(raws, [4, 1], 256, 64_000, out).tolist() == [[False, False, True]]
     assert out[0, :2] == pytest.approx(radiance[0, :2])
 
 
 def test_demosaicing_keeps_fractions_and_a_ramp_stays_unpolarized():
     ramp = np.add.outer(0.25 * np.arange(8), 0.125 * np.arange(10)).astype(np.float32)
-    assert demosaic(ramp)[:, 1:-1, 1:-1] == pytest.approx(np.stack([ramp[1:-1, 1:-1]] * 4))
+    assert np.array(demosaic(ramp))[:, 1:-1, 1:-1] == pytest.approx(np.stack([ramp[1:-1, 1:-1]] * 4))
 
 
 def test_a_capture_splits_into_the_light_that_made_it(tmp_path):

@@ -7,9 +7,18 @@ import numpy as np
 
 from calibration import InputError
 from calibration.files import whole_file
+from calibration.storage import MAX_SIDE
 
+MAX_PIXELS = 100_000_000
 ENDINGS = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg", ".pgm")
 cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # our own errors say what is wrong with a file
+
+
+def check_size(path: Path, width: int, height: int) -> None:
+    """Refuse a picture that is too large, before it is decoded."""
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        limit = f"{MAX_PIXELS // 10**6} megapixels or {MAX_SIDE} a side"
+        raise InputError(f"{path}: is {width}x{height}, over the limit of {limit}. Crop it.")
 
 
 def read_image(path: Path) -> np.ndarray:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from calibration import InputError
 from patterns import Pattern
 from patterns.binary import binary_sequence
+from patterns.checkers import checker_sequence
 from patterns.fringes import fringe_sequence
 from patterns.pattern import AXES, Axis, extent
 from scanner.capture.plan import Plan, plan_of
@@ -34,6 +35,9 @@ METHODS = {
     "fast": _Method(fringe_sequence, light_angles=(0.0, 135.0)),
     "gray": _Method(partial(binary_sequence, "gray"), _WHITE_BLACK),
     "xor": _Method(partial(binary_sequence, "xor"), _WHITE_BLACK),
+    # These two are for `polscan decompose`, and give no cloud.
+    "checker": _Method(lambda *_: [], (*_WHITE_BLACK, *checker_sequence())),
+    "white": _Method(lambda *_: [], _WHITE_BLACK[:1], tuple(range(0, 180, 15))),
 }
 
 

@@ -11,6 +11,7 @@ from scanner.cli import (
     board,
     calibrate,
     compare,
+    decompose,
     demo,
     doctor,
     init,
@@ -42,6 +43,7 @@ for command in (
     reconstruct.reconstruct,
     score.score,
     compare.compare,
+    decompose.decompose,
     simulate.simulate,
 ):
     app.command()(command)

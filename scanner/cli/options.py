@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-METHOD_HELP = "default (192 frames), fast (48), gray (the paper's scan) or xor."
+METHOD_HELP = "default (192 frames), fast (48), gray (the paper's scan), xor; checker or white to decompose."
 CaptureArgument = Annotated[Path, typer.Argument(metavar="CAPTURE", help="A capture's folder.", show_default=False)]
 CalibrationOption = Annotated[Path, typer.Option("--calibration", metavar="FILE", help="The rig's calibration.")]
 FolderOption = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")]

@@ -52,7 +52,7 @@ def reconstruct(
     from calibration import InputError, load_calibration
     from scanner import reconstruction
     from scanner.capture import Layout, open_capture
-    from scanner.capture.images import write_image
+    from scanner.capture.floats import write_floats
 
     for path, endings in ((output, (".ply",)), (depth, (".tif", ".tiff")), (reasons, (".png",))):
         if path and path.suffix.lower() not in endings:
@@ -73,7 +73,7 @@ def reconstruct(
         save_reasons(cloud, reasons)
     result, text = deliver(cloud, capture, output)
     if depth:
-        write_image(depth, cloud.depth)
+        write_floats(depth, cloud.depth)
     show(result, text, as_json)
 
 

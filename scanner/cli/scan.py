@@ -65,9 +65,11 @@ def scan(
     count = len(frames.manifest.frames)
     result: dict[str, Any] = {"capture": str(output), "frames": count, "warnings": list(frames.warnings)}
     text = f"Wrote {count} {'simulated ' * bool(devices.settings.virtual)}frames to {output}"
-    if geometry is None:
+    if geometry is None or frames.manifest.method in ("checker", "white"):
         warn(frames.warnings)
-        show(result, f"{text}\nThere is no calibration, so no cloud: see `polscan calibrate`.", as_json)
+        show(
+            result, text + "\nThere is no calibration, so no cloud: see `polscan calibrate`." * (not geometry), as_json
+        )
         return
     save_calibration(geometry, output / "calibration.yml")
     with progress_bars() as progress:

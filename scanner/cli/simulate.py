@@ -17,7 +17,10 @@ def simulate(
     plan: Annotated[Path | None, typer.Option(metavar="DIR", help="A plan from `polscan plan`.")] = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="Shoot this method's usual plan.")] = None,
     metal: Annotated[
-        str, typer.Option(metavar="NAME", help="aluminium, steel, chromium, titanium, copper, gold, silver or paint.")
+        str,
+        typer.Option(
+            metavar="NAME", help="aluminium, steel, chromium, titanium, copper, gold, silver, paint or FILE.pbsdf."
+        ),
     ] = "aluminium",
     roughness: Annotated[float, typer.Option(metavar="ALPHA", help="0.05 is polished, 0.3 satin.")] = 0.25,
     opening: Annotated[float, typer.Option(metavar="DEG", help="The angle between the groove's faces.")] = 90.0,

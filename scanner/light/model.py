@@ -7,6 +7,7 @@ With the camera's polarizer at θc and the light's at θl, a pixel sees
 which is linear in five terms: the total U + F + R, F cos 2φF, F sin 2φF, R cos 2φR and R sin 2φR.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,13 +70,22 @@ def split_light(intensities: ArrayLike, camera_angles: ArrayLike, light_angles: 
     1.0
     """
     seen = np.asarray(intensities, np.float64)
-    seen = np.where(np.isfinite(seen), seen, np.nan)
-    weights = term_weights(camera_angles, light_angles)
-    if len(seen) != weights.shape[1]:
-        raise InputError(f"There are {len(seen)} intensities for {weights.shape[1]} pairs of angles. Give one each.")
-    terms = np.einsum("tp,p...->t...", weights, seen)
-    misfit = seen - np.einsum("pt,t...->p...", design_matrix(camera_angles, light_angles), terms)
+    if len(seen) != np.size(camera_angles):
+        raise InputError(
+            f"There are {len(seen)} intensities for {np.size(camera_angles)} pairs of angles. Give one each."
+        )
+    return split_channels(seen, camera_angles, light_angles)
+
+
+def split_channels(channels: Iterable[np.ndarray], camera_angles: ArrayLike, light_angles: ArrayLike) -> Components:
+    """The same, holding one channel in memory at a time."""
+    weights, design = term_weights(camera_angles, light_angles), design_matrix(camera_angles, light_angles)
+    terms, squares = np.zeros(()), np.zeros(())
+    for weight, channel in zip(weights.T, channels, strict=True):
+        seen = np.where(np.isfinite(channel), channel, np.nan).astype(np.float64)
+        terms, squares = terms + np.multiply.outer(weight, seen), squares + seen * seen
+    misfit = np.maximum(squares - np.einsum("a...,ab,b...->...", terms, design.T @ design, terms), 0) / len(design)
     forward, reverse = np.hypot(*terms[FORWARD]), np.hypot(*terms[REVERSE])
     phases = (np.degrees(np.arctan2(sine, cosine)) / 2 for cosine, sine in (terms[FORWARD], terms[REVERSE]))
-    fields = (terms[0], terms[0] - forward - reverse, forward, reverse, *phases, np.sqrt(np.mean(misfit**2, 0)))
+    fields = (terms[0], terms[0] - forward - reverse, forward, reverse, *phases, np.sqrt(misfit))
     return Components(*(np.asarray(field, np.float32) for field in fields))

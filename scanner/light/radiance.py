@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from scanner.capture.manifest import Manifest, Sensor
+from scanner.capture.manifest import Manifest
 
 _TENT = np.array([0.5, 1, 0.5], np.float32)
 
@@ -17,19 +17,19 @@ def exposures(manifest: Manifest) -> np.ndarray:
     return lasted / units[np.argmax(lasted)] * [frame.brightness for frame in manifest.frames]
 
 
-def merge(raws: Sequence[np.ndarray], times: Sequence[float], sensor: Sensor, out: np.ndarray) -> np.ndarray:
+def merge(raws: Sequence[np.ndarray], times: Sequence[float], black: float, clip: float, out: np.ndarray) -> np.ndarray:
     """Write into `out` the counts above black per unit of time, and return where every exposure is saturated.
 
     All the light over all the time is the best estimate under shot noise. Saturated pixels get the shortest
     exposure's value, which is only a lower bound.
     """
-    black, shortest = np.float32(sensor.black_level), int(np.argmin(times))
-    out[:] = (raws[shortest] - black) / np.float32(times[shortest])
+    offset, shortest = out.dtype.type(black), int(np.argmin(times))
+    out[:] = (raws[shortest] - offset) / out.dtype.type(times[shortest])
     light, time = np.zeros_like(out), np.zeros_like(out)
     for raw, lasted in zip(raws, times, strict=True):
-        usable = raw < sensor.clip_level
-        light += np.where(usable, raw - black, 0)
-        time += usable * np.float32(lasted)
+        usable = abs(raw) < clip
+        light += np.where(usable, raw - offset, 0)
+        time += usable * out.dtype.type(lasted)
     np.divide(light, time, out=out, where=time > 0)
     return time == 0
 
@@ -39,10 +39,27 @@ def sum_of_planes(mosaic: np.ndarray) -> np.ndarray:
     return cv2.sepFilter2D(mosaic, -1, _TENT, _TENT, borderType=cv2.BORDER_REFLECT_101)
 
 
-def demosaic(mosaic: np.ndarray) -> np.ndarray:
-    """The four planes (4, height, width) of a float mosaic, in the reading order of its 2x2 cell."""
-    planes = np.zeros((4, *mosaic.shape), mosaic.dtype)
-    for plane, (row, column) in zip(planes, np.ndindex(2, 2), strict=True):
-        plane[row::2, column::2] = mosaic[row::2, column::2]
-        plane[:] = sum_of_planes(plane)
-    return planes
+def demosaic(mosaic: np.ndarray, colour: bool = False) -> list[np.ndarray]:
+    """The four planes of a float mosaic at full size, in the reading order of its 2x2 cell.
+
+    In a `colour` mosaic the cells form an RGGB pattern, and the planes are RGB. Interpolation is bilinear. A sample
+    that is NaN spoils its own pixel, and its neighbours go without it.
+    """
+    period, valid = 4 if colour else 2, np.isfinite(mosaic)
+    tent = (1 - abs(np.arange(1 - period, period)) / period).astype(mosaic.dtype)
+
+    def plane(places: list[tuple[int, int]]) -> np.ndarray:
+        used = np.zeros(mosaic.shape, bool)
+        for row, column in places:
+            used[row::period, column::period] = valid[row::period, column::period]
+        light, weight = (
+            cv2.sepFilter2D(
+                np.where(used, values, 0).astype(mosaic.dtype), -1, tent, tent, borderType=cv2.BORDER_CONSTANT
+            )
+            for values in (mosaic, 1)
+        )
+        return np.divide(light, weight, out=np.full_like(light, np.nan), where=valid & (weight > 0))
+
+    cells = [[(0, 0)], [(0, 2), (2, 0)], [(2, 2)]] if colour else [[(0, 0)]]
+    planes = [[plane([(y + row, x + column) for y, x in cell]) for cell in cells] for row, column in np.ndindex(2, 2)]
+    return [np.dstack(colours) if colour else colours[0] for colours in planes]

@@ -8,9 +8,8 @@ import numpy as np
 
 from calibration import InputError
 from scanner.capture import Capture
-from scanner.light.model import FORWARD, REVERSE, TOTAL, Components, split_light, term_weights
-from scanner.light.radiance import demosaic, exposures, merge, sum_of_planes
-from scanner.parallel import in_parallel, strips
+from scanner.light.model import FORWARD, REVERSE, TOTAL, term_weights
+from scanner.light.radiance import exposures, merge, sum_of_planes
 
 STRIP_ROWS = 128
 
@@ -81,12 +80,6 @@ class PatternViews:
             return bool(self._terms.size)
         except InputError:
             return False
-
-    def channels(self, strip: Strip) -> np.ndarray:
-        """The radiance (channels, rows, width) of each channel; NaN wherever a saturated sample has a part in it."""
-        views = self._radiance(strip)
-        views[:, strip.clipped] = np.nan
-        return (np.concatenate([demosaic(view) for view in views]) if self._mosaic else views)[:, strip.inner]
 
     def all_light(self, strip: Strip) -> np.ndarray:
         """The total light (rows, width). It holds only where the strip is not saturated."""
@@ -164,18 +157,7 @@ class PatternViews:
         views = np.empty((len(self._views), *strip.clipped.shape), np.float32)
         for view, indices in zip(views, self._views.values(), strict=True):
             raws = [self._capture.store.read(index, strip.wider) for index in indices]
-            strip.clipped |= merge(raws, self._times[indices].tolist(), self._sensor, view)
+            strip.clipped |= merge(
+                raws, self._times[indices].tolist(), self._sensor.black_level, self._sensor.clip_level, view
+            )
         return views
-
-
-def decompose(capture: Capture, pattern: str | None = None) -> Components:
-    """The components of the light under the pattern with this name (default: the first), at every pixel.
-
-    They are in raw counts above black at exposure 1.
-    """
-    views = PatternViews(capture, pattern or capture.manifest.frames[0].pattern)
-    parts = in_parallel(
-        lambda rows: vars(split_light(views.channels(Strip(capture, rows)), *views.angles)),
-        strips(capture.size[1], STRIP_ROWS),
-    )
-    return Components(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

@@ -63,12 +63,18 @@ def label_picture(labels: np.ndarray, colours: Sequence[str]) -> str:
     return _png(np.rint(255 * to_rgba_array(list(colours))[:, :3]).astype(np.uint8)[thin(labels)])
 
 
-def light_picture(radiance: np.ndarray, white: float, clipped: str = "#e6449a") -> str:
-    """Linear light from 0 to `white`, with a display's gamma. NaN gets the colour `clipped`."""
-    height, width = thin(radiance).shape
+def light_rgb(radiance: np.ndarray, white: float) -> np.ndarray:
+    """Linear light from 0 to `white`, grey or RGB, as uint8 RGB with a display's gamma. NaN is pink."""
+    light = np.atleast_3d(radiance)
+    shown = np.rint(255 * np.clip(np.nan_to_num(light) / white, 0, 1) ** (1 / 2.2))
+    return np.where(np.isnan(light).any(-1, keepdims=True), (230, 68, 154), shown).astype(np.uint8)
+
+
+def light_picture(radiance: np.ndarray, white: float) -> str:
+    """The same, for a page."""
+    height, width = thin(radiance).shape[:2]
     small = cv2.resize(np.asarray(radiance, np.float32), (width, height), interpolation=cv2.INTER_AREA)
-    grey = np.rint(255 * np.clip(np.nan_to_num(small) / white, 0, 1) ** (1 / 2.2)).astype(np.uint8)
-    return _png(np.where(np.isnan(small)[..., None], 255 * to_rgba_array(clipped)[0, :3], grey[..., None]))
+    return _png(light_rgb(small, white))
 
 
 def plot_picture(figure: Figure) -> str:

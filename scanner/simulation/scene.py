@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration import InputError
 from scanner.simulation.backend import load_mitsuba
 from scanner.simulation.shapes import METALS, Ball, Facets, Part, Primitive, Surface
 
@@ -16,7 +17,10 @@ def mitsuba_scene(part: Part) -> Any:
 
 
 def _shape(mi: Any, primitive: Primitive) -> Any:
-    bsdf = mi.load_dict(_bsdf(primitive.surface))
+    try:
+        bsdf = mi.load_dict(_bsdf(primitive.surface))
+    except RuntimeError:
+        raise InputError(f"{primitive.surface.material}: missing, or not a measured pBSDF. Check the file.") from None
     if isinstance(primitive, Facets):
         count = len(primitive.points)
         properties = mi.Properties()
@@ -37,5 +41,8 @@ def _bsdf(surface: Surface) -> dict[str, Any]:
     facets = {"distribution": "ggx", "alpha": float(surface.roughness)}
     if surface.material == "paint":
         return {"type": "pplastic", "diffuse_reflectance": float(surface.albedo), **facets}
+    if surface.material not in METALS:
+        measured = {"filename": surface.material, "wavelength": 550.0, "alpha_sample": float(surface.roughness)}
+        return {"type": "measured_polarized", **measured}
     index = METALS[surface.material]
     return {"type": "roughconductor", "eta": index.real, "k": index.imag, **facets}

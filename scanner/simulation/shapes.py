@@ -21,15 +21,20 @@ METALS = {
 
 @dataclass(frozen=True)
 class Surface:
-    """One of `METALS`, or `paint` with a diffuse reflectance of `albedo`. `roughness` is the GGX alpha."""
+    """One of `METALS`, `paint` with a diffuse reflectance of `albedo`, or a measured `.pbsdf` file.
+
+    `roughness` is the GGX alpha. Of a measured material it only guides where bounces are sought.
+    """
 
     material: str = "aluminium"
     roughness: float = 0.25
     albedo: float = 0.6
 
     def __post_init__(self) -> None:
-        if self.material not in (*METALS, "paint"):
-            raise InputError(f"There is no material '{self.material}'. Choose from {', '.join(METALS)}, paint.")
+        if self.material not in (*METALS, "paint") and not self.material.lower().endswith(".pbsdf"):
+            raise InputError(
+                f"There is no material '{self.material}'. Give {', '.join(METALS)}, paint or a .pbsdf file."
+            )
         if not 0.02 <= self.roughness <= 1:
             raise InputError(f"A roughness of {self.roughness:g} cannot be simulated. Give 0.02 to 1.")
         if not 0 <= self.albedo <= 1:
