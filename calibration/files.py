@@ -21,8 +21,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file with plain line ends. `what` names its kind in errors."""
+def read_text(path: Path, what: str, limit: int = MAX_TEXT_BYTES, *, any_encoding: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file with plain line ends. `what` names its kind in errors.
+
+    Where only numbers matter, `any_encoding` lets the letters of a legacy code page become U+FFFD.
+    """
     try:
         if path.stat().st_size > limit:
             raise InputError(f"{path}: over {limit >> 20} MB, too large for a {what}. Check that it is the right file.")
@@ -32,7 +35,7 @@ def read_text(path: Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
     unmarked = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be" if data[:1] == b"\0" else "utf-8-sig"
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "replace" if any_encoding else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text. Save the {what} as UTF-8.") from None

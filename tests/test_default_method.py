@@ -99,7 +99,7 @@ def test_each_hole_has_its_reason_in_the_counts_and_the_map(polscan, tmp_path):
     for row, reason in ((5, Reason.SHADOW), (20, Reason.SATURATED), (35, Reason.TOO_DIM), (44, Reason.MEASURED)):
         assert np.bincount(reasons[row - 3 : row + 3].ravel()).argmax() == reason
     assert [result["points"], *result["rejected"].values()] == np.bincount(reasons.ravel(), minlength=6).tolist()
-    assert (read_ply(tmp_path / "c.ply")["sigma"] > 0).all()
+    assert (read_ply(tmp_path / "c.ply")[0]["sigma"] > 0).all()
 
 
 def test_a_missing_step_is_refused(tmp_path):

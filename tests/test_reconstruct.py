@@ -58,7 +58,7 @@ def test_the_command_writes_cloud_and_depth_and_only_json(polscan, tmp_path):
     capture, rig = scenes.shoot(tmp_path, gray())
     outputs = "-o", tmp_path / "c.ply", "--depth", tmp_path / "z.tif"
     run = polscan("reconstruct", capture, "--calibration", rig, "--light", "all", "--json", *outputs)
-    vertices = read_ply(tmp_path / "c.ply")
+    vertices, _ = read_ply(tmp_path / "c.ply")
     assert (json.loads(run.out)["points"], run.err) == (len(vertices), "")
     assert (tifffile.imread(tmp_path / "z.tif").ravel() == vertices["z"]).all()
     assert vertices["intensity"].mean() == pytest.approx(0.25, abs=0.01)  # a polarizer passes half, on average

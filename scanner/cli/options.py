@@ -1,6 +1,7 @@
 """Flags that several commands share, and the reading of their values."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,24 @@ ProjectorOption = Annotated[
     str | None, typer.Option("--projector", metavar="WxH", help="The projector's size, if no file gives it.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+CloudArgument = Annotated[Path, typer.Argument(metavar="CLOUD", help="A PLY, PCD, XYZ or CSV file.")]
+UnitOption = Annotated[str, typer.Option("--unit", metavar="mm|cm|m|um|in", help="The unit of a cloud's file.")]
+
+
+def ending(*endings: str) -> Callable[[Path | None], Path | None]:
+    """A check, before any work is done, that a file to be written has one of these endings."""
+
+    def check(path: Path | None) -> Path | None:
+        if path and path.suffix.lower() not in endings:
+            raise typer.BadParameter(f"{path} has the wrong ending. Give a name that ends in {endings[0]}.")
+        return path
+
+    return check
+
+
+SnapshotOption = Annotated[
+    Path | None, typer.Option(metavar="FILE.png", callback=ending(".png"), help="Write one picture and stop.")
+]
 
 
 def pair(text: str, flag: str) -> tuple[int, int]:

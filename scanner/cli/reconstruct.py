@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scanner.cli.console import note, progress_bars, show, warn
-from scanner.cli.options import CalibrationOption, CaptureArgument, JsonOption, ProjectorOption, pair
+from scanner.cli.options import CalibrationOption, CaptureArgument, JsonOption, ProjectorOption, ending, pair
 
 if TYPE_CHECKING:
     from scanner.reconstruction import Cloud
@@ -17,15 +17,23 @@ _PLAIN = "For a folder without a manifest: "
 def reconstruct(
     capture: CaptureArgument,
     calibration: CalibrationOption,
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.ply", help="The cloud to write.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE.ply", callback=ending(".ply"), help="The cloud to write.")
+    ],
     light: Annotated[
         str, typer.Option(metavar="auto|all|forward", help="Which light to decode; auto chooses in each pixel.")
     ] = "auto",
+    normals: Annotated[bool, typer.Option("--normals", help="Give each point a normal.")] = False,
+    mesh: Annotated[
+        Path | None, typer.Option(metavar="FILE.ply", callback=ending(".ply"), help="Also write a triangle mesh.")
+    ] = None,
     depth: Annotated[
-        Path | None, typer.Option(metavar="FILE.tif", help="Also write z in mm as a float image, NaN where unknown.")
+        Path | None,
+        typer.Option(metavar="FILE.tif", callback=ending(".tif", ".tiff"), help="Also write z in mm as a float image."),
     ] = None,
     reasons: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Also write a map of why pixels have no point.")
+        Path | None,
+        typer.Option(metavar="FILE.png", callback=ending(".png"), help="Also write a map of why pixels have no point."),
     ] = None,
     projector: ProjectorOption = None,
     references: Annotated[
@@ -49,16 +57,11 @@ def reconstruct(
     as_json: JsonOption = False,
 ) -> None:
     """Turn a capture, or a folder of Gray-code photographs, into a point cloud."""
-    from calibration import InputError, load_calibration
+    from calibration import load_calibration
     from scanner import reconstruction
     from scanner.capture import Layout, open_capture
     from scanner.capture.floats import write_floats
 
-    for path, endings in ((output, (".ply",)), (depth, (".tif", ".tiff")), (reasons, (".png",))):
-        if path and path.suffix.lower() not in endings:
-            raise InputError(
-                f"{path}: has the wrong ending for what it will hold. Give a name that ends in {endings[0]}."
-            )
     rig = load_calibration(calibration)
     layout = Layout(
         references=references, inverses=inverses, axes=axes, column_bits=column_bits, stripe=stripe, centred=centred
@@ -71,13 +74,15 @@ def reconstruct(
         from scanner.report.reasons import save_reasons
 
         save_reasons(cloud, reasons)
-    result, text = deliver(cloud, capture, output)
+    result, text = deliver(cloud, capture, output, normals)
+    if mesh:
+        reconstruction.save_cloud(cloud, mesh, normals=normals, mesh=True)
     if depth:
         write_floats(depth, cloud.depth)
     show(result, text, as_json)
 
 
-def deliver(cloud: "Cloud", capture: Path, output: Path) -> tuple[dict[str, Any], str]:
+def deliver(cloud: "Cloud", capture: Path, output: Path, normals: bool = False) -> tuple[dict[str, Any], str]:
     """Say a cloud's notes and warnings and write it; an empty one is an error. Returns the result and its text."""
     import numpy as np
 
@@ -95,7 +100,7 @@ def deliver(cloud: "Cloud", capture: Path, output: Path) -> tuple[dict[str, Any]
             f"{capture}: no point could be measured ({why}), so no cloud was written. "
             "Check the exposure, that the patterns reach the part, and the calibration."
         )
-    save_cloud(cloud, output)
+    save_cloud(cloud, output, normals=normals)
     sigma = None if cloud.sigma is None else float(np.median(cloud.sigma[cloud.measured][:: 1 + points // 100_000]))
     result = {
         "cloud": str(output),

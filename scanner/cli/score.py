@@ -1,12 +1,11 @@
 """`polscan score`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from scanner.cli.console import show, warn
-from scanner.cli.options import JsonOption
+from scanner.cli.options import CloudArgument, JsonOption, UnitOption
 
 VERSION = 1
 PlanesOption = Annotated[int, typer.Option("--planes", metavar="N", help="How many flat faces the part has.")]
@@ -17,19 +16,20 @@ SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="Seeds the 
 
 
 def score(
-    cloud: Annotated[Path, typer.Argument(metavar="CLOUD", help="A PLY file in mm.", show_default=False)],
+    cloud: CloudArgument,
     planes: PlanesOption = 1,
     tolerance: ToleranceOption = 1.0,
     seed: SeedOption = 0,
+    unit: UnitOption = "mm",
     as_json: JsonOption = False,
 ) -> None:
     """Fit planes to a cloud and say how well it lies on them."""
     from calibration.errors import InputError
     from scanner.metrology import scoring
-    from scanner.reconstruction import load_points
+    from scanner.reconstruction.files import read_cloud
 
     scoring.check_options(planes, tolerance, seed)
-    points = load_points(cloud)
+    points, _, warnings = read_cloud(cloud, unit)
     try:
         scored = scoring.score(points, planes=planes, tolerance_mm=tolerance, seed=seed)
     except InputError as error:
@@ -44,6 +44,6 @@ def score(
         first, second = angle["planes"]
         rows[f"Angle, planes {first + 1} and {second + 1}"] = f"{angle['angle_deg']:.3f} deg"
     width = max(map(len, rows))
-    warn(scored.warnings)
+    warn(warnings := warnings + scored.warnings)
     text = "\n".join(f"{name:{width}}  {value}" for name, value in rows.items())
-    show(result | {"warnings": list(scored.warnings)}, text, as_json)
+    show(result | {"warnings": list(warnings)}, text, as_json)

@@ -14,6 +14,7 @@ from calibration.errors import InputError
 from scanner.metrology.planes import Plane, nearest_plane, opening_angle
 from scanner.metrology.ransac import find_planes
 from scanner.metrology.region import lit_region, per_pixel
+from scanner.metrology.shapes import as_points
 
 if TYPE_CHECKING:
     from scanner.reconstruction.cloud import Cloud
@@ -54,9 +55,7 @@ def score(cloud: Cloud | np.ndarray, *, planes: int = 1, tolerance_mm: float = 1
     90
     """
     check_options(planes, tolerance_mm, seed)
-    points = np.asarray(getattr(cloud, "points", cloud))
-    if points.ndim != 2 or points.shape[1] != 3 or points.dtype.kind not in "fiu":
-        raise InputError(f"An array of {points.dtype} with shape {points.shape} is no cloud. Give numbers as (N, 3).")
+    points = as_points(cloud)
     found = find_planes(points, planes, tolerance_mm, seed)
     if not found:
         raise InputError(

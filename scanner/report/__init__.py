@@ -2,5 +2,6 @@
 
 from scanner.report.calibration import save_solution
 from scanner.report.comparison import save_comparison
+from scanner.report.inspection import save_inspection
 
-__all__ = ["save_comparison", "save_solution"]
+__all__ = ["save_comparison", "save_inspection", "save_solution"]

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from calibration.files import whole_file
-from scanner.report.wording import millimetres, percent, thousands
+from scanner.report.wording import limits, millimetres, percent, quantity, thousands
 
 
 def write_page(path: Path, template: str, **content: Any) -> None:
@@ -19,7 +19,7 @@ def write_page(path: Path, template: str, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, millimetres=millimetres, thousands=thousands)
+    environment.filters.update({f.__name__: f for f in (limits, millimetres, percent, quantity, thousands)})
     text = environment.get_template(template).render(version=version("polscan"), **content)
     with whole_file(path) as scratch:
         scratch.write_bytes(text.encode(errors="replace"))

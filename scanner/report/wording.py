@@ -1,6 +1,7 @@
 """How figures are written for people, on pages and on the command line."""
 
 import math
+from typing import Any
 
 UNDEFINED = "n/a"
 
@@ -20,3 +21,18 @@ def millimetres(length: float | None) -> str:
 def thousands(count: int) -> str:
     """A count with its digits grouped."""
     return f"{count:,}"
+
+
+def quantity(value: float | None, unit: str) -> str:
+    """A characteristic's value in "mm", "deg" or as a "fraction"."""
+    if value is None:
+        return UNDEFINED
+    return f"{value:.2%}" if unit == "fraction" else f"{value:.3f} {unit}"
+
+
+def limits(check: dict[str, Any]) -> str:
+    """What a characteristic has to meet."""
+    lower, upper = (quantity(check[key], check["unit"]) for key in ("lower", "upper"))
+    if check["lower"] is None or check["upper"] is None:
+        return f"at most {upper}" if check["lower"] is None else f"at least {lower}"
+    return f"{lower.split()[0]} to {upper}"

@@ -9,8 +9,9 @@ from calibration import Calibration, InputError, save_calibration
 from calibration.files import whole_folder
 from scanner.capture.methods import make_plan
 from scanner.capture.plan import Plan
+from scanner.metrology import meshes
 from scanner.progress import Progress, silent
-from scanner.simulation import meshes, parts
+from scanner.simulation import parts
 from scanner.simulation.optics import Imperfections, Optics
 from scanner.simulation.rig import BASELINE, DISTANCE, FOCAL_PIXELS, SENSOR, WINDOW, make_rig
 from scanner.simulation.shapes import Part, Surface

@@ -7,16 +7,19 @@ import numpy as np
 from calibration import InputError
 
 ENDINGS = (".stl", ".obj", ".ply")
+MAX_BYTES = 512 << 20
 
 
 def read_triangles(path: Path) -> np.ndarray:
     """The corners (N, 3, 3) of the triangles in an STL, OBJ or PLY file."""
-    try:
-        import trimesh
-    except ImportError:
-        raise InputError(f'{path}: reading a mesh needs trimesh. Run: pip install "polscan[simulation]"') from None
+    import trimesh
+
+    if path.suffix.lower() not in ENDINGS:
+        raise InputError(f"{path}: is not an STL, OBJ or PLY file. Export the part as one of those.")
     if not path.is_file():
         raise InputError(f"{path}: there is no such mesh file. Check the path.")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: over {MAX_BYTES >> 20} MB, too large for a mesh. Export it with fewer triangles.")
     remedy = "Export the part again as a triangle mesh in millimetres."
     try:
         mesh = trimesh.load_mesh(str(path), process=False, skip_materials=True)

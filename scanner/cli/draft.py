@@ -1,0 +1,30 @@
+"""`polscan draft`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scanner.cli.inspect import InputArgument, OwnCalibrationOption
+from scanner.cli.options import UnitOption
+
+
+def draft(
+    source: InputArgument,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.toml", help="The recipe to write.")],
+    model: Annotated[Path | None, typer.Option(metavar="MESH", help="The part's STL, OBJ or PLY model, in mm.")] = None,
+    calibration: OwnCalibrationOption = None,
+    unit: UnitOption = "mm",
+) -> None:
+    """Draft a recipe from the scan of a good part."""
+    from calibration import InputError
+    from calibration.files import whole_file
+    from scanner.inspection.draft import draft_recipe
+    from scanner.inspection.source import Source
+
+    if output.exists():
+        raise InputError(f"{output}: already exists, and is kept. Give another name with -o.")
+    text = draft_recipe(Source(source, calibration, unit), output, model)
+    with whole_file(output) as scratch:
+        scratch.write_text(text, "utf-8")
+    print(f"Wrote {output} with {text.count('[[checks]]')} checks. Put the drawing's nominals and tolerances in it.")

@@ -1,0 +1,51 @@
+"""`polscan gauge`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scanner.cli.console import show, warn
+from scanner.cli.options import JsonOption
+
+
+def gauge(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="`polscan inspect`'s folder for repeats of one part.")],
+    check: Annotated[str, typer.Option(metavar="NAME", help="The characteristic to study.")],
+    reference: Annotated[float, typer.Option(metavar="VALUE", help="Its calibrated value on that part.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Make a type 1 gauge study from repeated scans. Exits with 1 unless the scanner is capable."""
+    import math
+
+    from calibration import InputError
+    from scanner.batch import stored_result
+    from scanner.inspection.capability import CAPABLE, LEAST_REPEATS, gauge_study
+    from scanner.report.summary import SUMMARY
+
+    if not math.isfinite(reference):
+        raise typer.BadParameter("give a finite number.", param_hint="--reference")
+    if not (summary := stored_result(run / SUMMARY)):
+        raise InputError(f"{run}: has no {SUMMARY} that can be read. Give the folder that `polscan inspect` wrote.")
+    known = {each["name"]: each for each in summary["characteristics"]}
+    if check not in known:
+        raise InputError(f"{run}: has no characteristic '{check}'. Choose from {', '.join(known)}.")
+    values, lower, upper, unit = (known[check][key] for key in ("values", "lower", "upper", "unit"))
+    inputs = [part["hashes"]["input"] for part in summary["parts"] if part["hashes"]]
+    if len(set(values)) < 2 or len(set(inputs)) < len(inputs):
+        raise InputError(
+            f"{run}: holds under two values of '{check}', or one scan twice. Scan the part again and again."
+        )
+    tolerance = (1 if upper is None else upper) - (lower or 0)
+    study = gauge_study(values, reference, tolerance)
+    capable = min(study["cg"], study["cgk"]) > CAPABLE
+    warnings = [f"There are {len(values)} repeats. Take {LEAST_REPEATS} or more."] * (len(values) < LEAST_REPEATS)
+    warn(warnings)
+    text = (
+        f"{'Capable' if capable else 'Not capable'}: Cg {study['cg']:.2f} and Cgk {study['cgk']:.2f}, where both must "
+        f"exceed {CAPABLE}\nBias {study['bias']:+.5f} and s {study['sigma']:.5f} against a tolerance of {tolerance:g} "
+        f"({unit}), from {len(values)} repeats"
+    )
+    result = {"version": 1, "check": check, "repeats": len(values), "tolerance": tolerance, **study}
+    show(result | {"capable": capable, "warnings": warnings}, text, as_json)
+    raise typer.Exit(0 if capable else 1)

@@ -1,0 +1,25 @@
+"""The hashes that tie a record to what it was made from."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from calibration.errors import InputError
+
+
+def digest(path: Path) -> str:
+    """The SHA-256 of a file."""
+    total = hashlib.sha256()
+    try:
+        with path.open("rb") as file:
+            while block := file.read(1 << 22):
+                total.update(block)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    return total.hexdigest()
+
+
+def digest_of_files(folder: Path, names: Iterable[str]) -> str:
+    """The SHA-256 of what `sha256sum` prints for these files of a folder, in order of name."""
+    listing = "".join(f"{digest(folder / name)}  {name}\n" for name in sorted(names))
+    return hashlib.sha256(listing.encode(errors="surrogateescape")).hexdigest()
