@@ -65,7 +65,7 @@ def ratios(found: dict[str, dict[str, float]]) -> list[tuple[str, float, float]]
 
 
 if __name__ == "__main__":
-    shares = study(*sys.argv[1:4])
+    shares = study(*sys.argv[1:4])  # type: ignore[arg-type]
     print("| Point | 1st | 2nd | 3rd | 4th | Unpolarized | Forward | Reverse |\n" + "|---" * 8 + "|")
     for point, values in shares.items():
         print(f"| {point} |", " | ".join(f"{value:.1%}" for value in values.values()), "|")

@@ -20,6 +20,7 @@ from scanner.metrology.model import Model
 from scanner.metrology.normals import estimate_normals
 from scanner.reconstruction.files import UNITS, Points
 
+MAX_ASTRAY = 0.1
 UNKNOWN_SCALE = 3e-4  # the relative standard uncertainty that stands in for a calibration's own
 
 
@@ -81,11 +82,18 @@ def inspect_source(source: Source, recipe: Recipe) -> Inspection:
     elif alignment and alignment.rivals:
         for pose in alignment.rivals:
             rival = _gather(content, cloud, normals, matched, model, pose, scale)
-            changed = [i for i in follows if evaluate(content.checks[i], rival).verdict != results[i].verdict]
-            doubted |= dict.fromkeys(changed, "Another alignment fits as well, and gives another verdict.")
+            others = [evaluate(check, rival).verdict for check in content.checks]
+            if overall(others) != overall(result.verdict for result in results):
+                changed = [i for i in follows if others[i] != results[i].verdict]
+                doubted |= dict.fromkeys(changed, "Another alignment fits as well, and gives another verdict.")
         warnings.append(
             "The alignment is ambiguous: the part is symmetric, or too little of it was seen. "
-            + ("Some verdicts depend on it." if doubted else "The other poses that were tried give the same verdicts.")
+            + ("The verdict depends on it." if doubted else "Features may be swapped, but the part's verdict holds.")
+        )
+    if alignment and not alignment.poor and evidence.profile and evidence.profile.astray > MAX_ASTRAY:
+        warnings.append(
+            f"The alignment is poor: {evidence.profile.astray:.0%} of the surface lies far off the model. "
+            "This may be another part."
         )
     if cloud.warnings:
         doubted |= dict.fromkeys(range(len(results)), "The scan has a warning.")

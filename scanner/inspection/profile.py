@@ -19,12 +19,14 @@ class Profile:
     """Each point's `foot` on the model and its `deviation`, which is NaN for a point that is not the part's.
 
     `coverage` is the share seen of the model's surface that faces the camera, and `whole` that of all its surface.
+    `astray` is the share of the part's points that are too far off to have helped the alignment.
     """
 
     foot: np.ndarray
     deviation: np.ndarray
     coverage: float
     whole: float
+    astray: float
 
     def cells(self, features: list[Feature], size: float) -> Cells:
         """The filtered deviations of some features, or of everything."""
@@ -57,4 +59,5 @@ def measure_profile(scene: Scene, model: Model, camera_frame: bool) -> Profile:
     due = (facing | seen) if outside else np.ones(len(places), bool)
     mine &= ~model.near_edges(foot, scene.evaluation.margin)
     coverage = seen.sum() / max(int(due.sum()), 1)
-    return Profile(foot, np.where(mine, deviation, np.nan), float(coverage), float(seen.mean()))
+    astray = (abs(deviation[mine]) > near).sum() / max(int(mine.sum()), 1)
+    return Profile(foot, np.where(mine, deviation, np.nan), float(coverage), float(seen.mean()), float(astray))

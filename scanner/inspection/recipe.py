@@ -102,7 +102,7 @@ class Evaluation(Typed):
     """How points become surfaces. Lengths are in mm."""
 
     filter: float = Field(default=1.0, ge=0)
-    margin: float = Field(default=1.0, ge=0)
+    margin: float = Field(default=2.0, ge=0)
     reach: Positive = 2.0
     least_coverage: float = Field(default=0.5, gt=0, le=1)
 

@@ -14,6 +14,7 @@ SEARCH_POINTS = 4000
 LEAST_SHARE = 0.02
 _GUESSES, _VOTERS, _FINALISTS = 400, 600, 6
 _FEW = 60  # points, below which normals mean nothing and a chance subset can fit better than the whole
+_THINNEST, _THICKEST = 3e-5, 1.5e-3  # standard deviations, as shares of the cloud's size
 _CUT = 4.0  # standard deviations
 
 
@@ -98,9 +99,12 @@ def _judged(shape: Shape, points: np.ndarray, size: float) -> Found:
     total, freedom = len(points), FREEDOM[shape.kind]
     least = min(max(2 * freedom + 1, total // 2 * (total <= _FEW)), total)
     squares, count = np.sort(np.square(shape.distance(points))), np.arange(least, total + 1)
-    variance = np.cumsum(squares)[least - 1 :] / np.maximum(count - freedom, 1) + (1e-7 * size) ** 2
+    floor = size * (1e-7 if total <= _FEW else _THINNEST)  # rounded coordinates lie in layers, which are no surfaces
+    variance = np.cumsum(squares)[least - 1 :] / np.maximum(count - freedom, 1) + floor**2
     merit = (count - freedom) * np.log(size / np.sqrt(2 * np.pi * np.e * variance))
     merit += xlogy(count, count / total) + xlogy(total - count, 1 - count / total)
+    if total > _FEW:  # else a thick slab that holds several surfaces would beat each of them
+        merit[1:][variance[1:] > (_THICKEST * size) ** 2] = -np.inf
     best = int(np.argmax(merit))
     return Found(shape, _CUT * float(np.sqrt(variance[best])), float(np.nan_to_num(merit[best], nan=-np.inf)))
 

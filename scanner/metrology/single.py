@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.errors import InputError
+from scanner.metrology.planes import fit_plane
 from scanner.metrology.shapes import FREEDOM, Kind, as_points, some
 
 
@@ -43,7 +44,7 @@ def fit(shape: Kind, points: np.ndarray, *, all_points: bool = False) -> Fit:
         raise InputError(f"There is no shape '{shape}'. Choose from {', '.join(FREEDOM)}.")
     points = as_points(points)
     points = points[np.isfinite(points).all(1)].astype(float)
-    found = None if all_points else find_shape(shape, points)
+    found = None if all_points or not fit_plane(points) else find_shape(shape, points)
     fitted, used = found or (least_squares(shape, points), points)
     if fitted is None:
         raise InputError(

@@ -135,7 +135,7 @@ def _map(
     scale = deviation_scale(min(filter(None, zones), default=0) / 2 or float(f"{max(worst, 1e-3) * 1.1:.2g}"))
     shown = np.r_[some(np.arange(len(places)), 60_000), np.argsort(abs(cells.deviation))[-200:]]  # the worst on top
     middle, extent = places.mean(0), np.ptp(places if outline is None else outline, axis=0) + 1e-6
-    figure = Figure(figsize=(6, np.clip(6 * extent[1] / extent[0], 2.5, 5)), layout="constrained")
+    figure = Figure(figsize=(6, np.clip(6 * extent[1] / extent[0], 2.5, 4.5)), layout="constrained")
     axes, dot = figure.subplots(), min(380 / extent[0], 300 / extent[1]) ** 2 * np.prod(np.ptp(places, axis=0) + 1e-6)
     if outline is not None:
         x, y = (outline - middle).T

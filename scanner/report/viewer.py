@@ -1,5 +1,7 @@
 """A cloud with its deviations in an Open3D window."""
 
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,9 @@ def view_cloud(points: np.ndarray, deviation: np.ndarray, limit: float, snapshot
     cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points - np.median(points, 0)))
     cloud.colors = open3d.utility.Vector3dVector(scale.paint(deviation) / 255)
     window = open3d.visualization.Visualizer()
-    if not window.create_window(f"polscan: blue is below, orange above, and dark beyond {limit:g} mm", 1100, 800):
+    # Without a display, Open3D would wait for ever on a window that nobody sees.
+    blind = sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    if blind or not window.create_window(f"polscan: blue is below, orange above, dark beyond {limit:g} mm", 1100, 800):
         raise InputError("No window can be opened here. Run it on a desktop with OpenGL, or use `polscan inspect`.")
     try:
         window.add_geometry(cloud)

@@ -1,0 +1,145 @@
+import json
+
+import grooves
+import numpy as np
+import pytest
+import trimesh
+from scipy.spatial.transform import Rotation
+
+from calibration import InputError
+from scanner.inspection import inspect, load_recipe
+from scanner.inspection.decision import decide
+from scanner.reconstruction import Cloud, save_cloud
+
+POSES = [(0, 0, 0), (8, 10, 25), (-6, -12, 170)]
+FLAT = 'part = "p"\n[features.top]\nshape = "plane"\narea = 100\n[[checks]]\nname = "a"\nkind = "flatness"\n'
+FLAT += 'features = ["top"]\ntolerance = 0.1\n'
+
+
+def checks(source, recipe=grooves.RECIPE):
+    inspection = inspect(source, load_recipe(recipe))
+    return inspection, {each.name: each for each in inspection.characteristics}
+
+
+@pytest.mark.parametrize("pose", POSES)
+@pytest.mark.parametrize(("opening", "dent", "verdict"), [(90, 0, "pass"), (90.5, 0, "fail"), (90, 0.3, "fail")])
+def test_grooves_from_raw_frames(mitsuba, tmp_path, pose, opening, dent, verdict):
+    inspection, found = checks(grooves.capture(tmp_path / "part", opening, dent, pose))
+    assert inspection.verdict == verdict
+    assert found["Opening"].value == pytest.approx(opening, abs=0.03)
+    assert found["Opening"].verdict == ("pass" if opening == 90 else "fail")
+    assert (found["Profile"].verdict == "fail") == bool(dent)
+    if dent:
+        assert np.nanpercentile(inspection.deviations[1], 0.03) == pytest.approx(-dent, abs=0.05)
+
+
+def test_a_dent_is_negative_however_an_open_model_is_wound(tmp_path):
+    points = grooves.cloud(dent=0.3, pose=(10, 5, 80))[None].astype(np.float32)
+    save_cloud(Cloud(points, points[..., 0], np.zeros(points.shape[:2], np.uint8)), tmp_path / "c.ply")
+    (tmp_path / "r.toml").write_text(grooves.RECIPE.read_text().replace("groove.obj", "flipped.stl"))
+    model = trimesh.load_mesh(grooves.RECIPE.with_suffix(".obj"))
+    model.invert()
+    model.export(tmp_path / "flipped.stl")
+    for recipe in (grooves.RECIPE, tmp_path / "r.toml"):
+        deviation = checks(tmp_path / "c.ply", recipe)[0].deviations[1]
+        assert np.nanmin(deviation) == pytest.approx(-0.3, abs=0.04)
+        assert np.nanmax(deviation) < 0.06
+
+
+def test_a_face_that_was_barely_seen_never_passes(tmp_path):
+    inspection, found = checks(grooves.save(tmp_path / "c.xyz", grooves.cloud(right=9)))
+    assert found["Opening"].value == pytest.approx(90, abs=0.05)
+    assert found["Opening"].verdict == "undecided" and "was seen" in found["Opening"].note
+    assert inspection.verdict != "pass"
+
+
+def test_another_part_is_said_to_align_poorly(tmp_path):
+    inspection, _ = checks(grooves.save(tmp_path / "c.xyz", grooves.cloud(opening=120)))
+    assert inspection.verdict != "pass" and "alignment is poor" in inspection.warnings[0]
+
+
+def test_every_kind_of_check_on_a_step_a_ball_and_a_pin(tmp_path):
+    random = np.random.default_rng(0)
+    u, v = random.uniform(0, 1, (2, 8000))
+    faces = [
+        [40 * u - 45, 40 * v, 500 + 0 * u],
+        [40 * u + 5, 40 * v, 490 + 0.2 * (v - 0.5)],
+        [10 * np.sqrt(1 - u**2) * np.cos(7 * v) - 20, 10 * np.sqrt(1 - u**2) * np.sin(7 * v) - 25, 485 - 10 * u],
+        [40 * u + 5, 8 * np.cos(np.pi * v) - 25, 480 - 8 * np.sin(np.pi * v)],
+    ]
+    points = np.hstack(faces).T + random.normal(0, 0.003, (32_000, 3))
+    text = 'part = "p"\n[evaluation]\nmargin = 0\n[features]\nlow = {shape = "plane", area = 1600}\n'
+    text += 'high = {shape = "plane", area = 1600}\nball = {shape = "sphere"}\n'
+    text += 'pin = {shape = "cylinder", region = {min = [5, -35, 470], max = [45, -15, 480]}}\n'
+    wanted = [
+        ("flatness", ["high"], 0, "tolerance = 0.1"),
+        ("parallelism", ["high", "low"], 0.195, "tolerance = 0.3"),
+        ("angle", ["high", "low"], np.degrees(0.2 / 40), "nominal = 0\ntolerance = [0, 0.5]"),
+        ("angle", ["pin", "low"], 0, "nominal = 0\ntolerance = 0.5"),
+        ("distance", ["high", "low"], 10, "nominal = 10\ntolerance = 0.1"),
+        ("distance", ["low", "ball"], 15, "nominal = 15\ntolerance = 0.1"),
+        ("diameter", ["ball"], 20, "nominal = 20\ntolerance = 0.1"),
+        ("diameter", ["pin"], 16, "nominal = 16\ntolerance = 0.1"),
+        ("form", ["pin"], 0, "tolerance = 0.1"),
+        ("within", ["low", "high"], 0.5, "distance = 1\nminimum = 0.4"),
+        ("coverage", ["pin"], 1, "minimum = 0.9"),
+    ]
+    for i, (kind, features, _, rest) in enumerate(wanted):
+        text += f'[[checks]]\nname = "{i}"\nkind = "{kind}"\nfeatures = {features}\n{rest}\n'
+    (tmp_path / "r.toml").write_text(text)
+    inspection, found = checks(grooves.save(tmp_path / "c.xyz", points), tmp_path / "r.toml")
+    assert [each.value for each in found.values()] == pytest.approx([each[2] for each in wanted], abs=0.015)
+    assert inspection.verdict == "pass"
+    assert all(c.uncertainty == pytest.approx(np.hypot.reduce([*c.budget.values()]), abs=2e-6) for c in found.values())
+
+
+def test_the_guard_band_is_1_645_uncertainties():
+    assert [decide(1 + k * 0.01, 0.01, None, 1) for k in (-1.65, -1.64, 1.64, 1.65)] == [
+        *("pass", "undecided", "undecided", "fail")
+    ]
+    assert decide(0, 0.55, -1, 1) == "undecided"  # both tails count in a narrow tolerance
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("tolerance", "tolerence", "line 9: unknown key 'tolerence'. Did you mean 'tolerance'"),
+        ('["top"]', '["tip"]', "line 8: there is no feature 'tip'. Did you mean 'top'"),
+        ("tolerance = 0.1", "", "line 5.*needs a tolerance"),
+        ("0.1", "-0.1", "above 0"),
+        ("0.1", "0,1", "decimals with a point"),
+        ('"plane"', '"sphere"', "has no flatness"),
+        ('"flatness"', '"profile"', "needs a model"),
+        ('part = "p"', 'part = "p"\nmodel = "lost.stl"', "line 2: there is no model file"),
+        ('part = "p"', 'part = "p"\nversion = 2', "Upgrade polscan"),
+    ],
+)
+def test_a_mistake_in_a_recipe_is_named(tmp_path, old, new, message):
+    (path := tmp_path / "r.toml").write_text(FLAT.replace(old, new))
+    with pytest.raises(InputError, match=f"r.toml.*{message}"):
+        load_recipe(path)
+
+
+@pytest.mark.parametrize("model", [[], ["--model", grooves.RECIPE.with_suffix(".obj")]], ids=["as found", "model"])
+def test_a_draft_passes_a_good_part_in_another_pose_and_fails_a_bad_one(polscan, tmp_path, model):
+    good, recipe = grooves.save(tmp_path / "good.xyz", grooves.cloud()), tmp_path / "r.toml"
+    assert polscan("draft", good, "-o", recipe, *model).code == 0
+    for options, verdict in (({}, "pass"), ({"opening": 90.5}, "fail"), ({"dent": 0.3}, "fail")):
+        other = grooves.save(tmp_path / "other.xyz", grooves.cloud(pose=(9, -7, 30), seed=1, **options))
+        assert checks(other, recipe)[0].verdict == verdict
+    assert "is kept" in polscan("draft", good, "-o", recipe).err
+
+
+def test_probing_spacing_and_flatness_errors(polscan, tmp_path):
+    """Gaussian noise leaves a range of 5.94 sigma once 0.3% of the points are dropped."""
+    random = np.random.default_rng(0)
+    rays = Rotation.random(40_000, random_state=0).apply([0, 0, 1])
+    rays[:, 2] = -abs(rays[:, 2])
+    balls = rays * random.normal(10, 0.01, (40_000, 1)) + np.tile([[-30, 0, 900], [30.05, 0, 900]], (20_000, 1))
+    bar = grooves.save(tmp_path / "bar.xyz", balls)
+    run = polscan("qualify", "ball-bar", bar, "--spacing", 60, "--diameter", 20.02, "--limit", 0.055, "--json")
+    errors = [json.loads(run.out)[key] for key in ("probing_error_form", "probing_error_size", "sphere_spacing_error")]
+    assert errors == pytest.approx([0.0594, -0.02, 0.05], abs=0.002) and run.code == 1
+    flat = np.column_stack([random.uniform(-40, 40, (20_000, 2)), random.normal(900, 0.02, 20_000)])
+    run = polscan("qualify", "flat", grooves.save(tmp_path / "flat.xyz", flat), "--json")
+    assert json.loads(run.out)["flatness_error"] == pytest.approx(5.94 * 0.02, rel=0.03) and run.code == 0
