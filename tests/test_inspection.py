@@ -53,6 +53,13 @@ def test_a_face_that_was_barely_seen_never_passes(tmp_path):
     assert inspection.verdict != "pass"
 
 
+def test_a_verdict_that_depends_on_a_symmetric_parts_pose_is_undecided(tmp_path):
+    text = grooves.RECIPE.read_text().replace('"groove.obj"', f"'{grooves.RECIPE.with_suffix('.obj')}'")
+    (tmp_path / "r.toml").write_text("[[checks]]".join(text.split("[[checks]]")[:3]))  # the left face's flatness only
+    inspection, _ = checks(grooves.save(tmp_path / "c.xyz", grooves.cloud(dent=0.4)), tmp_path / "r.toml")
+    assert inspection.verdict == "undecided" and "depends on it" in inspection.warnings[0]
+
+
 def test_another_part_is_said_to_align_poorly(tmp_path):
     inspection, _ = checks(grooves.save(tmp_path / "c.xyz", grooves.cloud(opening=120)))
     assert inspection.verdict != "pass" and "alignment is poor" in inspection.warnings[0]

@@ -1,6 +1,7 @@
 """From a cloud or a capture, and a recipe, to a verdict."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,9 +19,11 @@ from scanner.metrology.consensus import Found
 from scanner.metrology.meshes import read_triangles
 from scanner.metrology.model import Model
 from scanner.metrology.normals import estimate_normals
+from scanner.metrology.shapes import some
 from scanner.reconstruction.files import UNITS, Points
 
 MAX_ASTRAY = 0.1
+_RIVAL_POINTS = 150_000  # on which poses that fit equally well are compared
 UNKNOWN_SCALE = 3e-4  # the relative standard uncertainty that stands in for a calibration's own
 
 
@@ -68,33 +71,27 @@ def inspect_source(source: Source, recipe: Recipe) -> Inspection:
     scale = math.hypot(content.uncertainty.scale, known.scale if known else UNKNOWN_SCALE)
     alignment = align_to(model, cloud, source.path) if model else None
     normals, matched = estimate_normals(cloud.points), match_found(content.features, cloud.points)
-    poses = [alignment.model_from_cloud, *alignment.rivals] if alignment else [np.eye(4)]
-    evidence = _gather(content, cloud, normals, matched, model, poses[0], scale)
+
+    def gather(pose: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> Evidence:
+        part = cloud._replace(points=cloud.points[chosen])
+        return _gather(content, part, normals[chosen], matched, model, pose, scale)
+
+    evidence = gather(alignment.model_from_cloud if alignment else np.eye(4))
     results, warnings = [evaluate(check, evidence) for check in content.checks], list(cloud.warnings)
     doubted: dict[int, str] = {}
-    follows = [i for i, check in enumerate(content.checks) if _follows_model(check, content)]
     if alignment and alignment.poor:
-        warnings.append(
-            f"The alignment is poor: {alignment.share:.0%} of the cloud lies on the model. Check the part, the model "
-            "and their units."
-        )
+        follows = [i for i, check in enumerate(content.checks) if _follows_model(check, content)]
         doubted = dict.fromkeys(follows, "The alignment to the model is poor.")
     elif alignment and alignment.rivals:
-        for pose in alignment.rivals:
-            rival = _gather(content, cloud, normals, matched, model, pose, scale)
-            others = [evaluate(check, rival).verdict for check in content.checks]
-            if overall(others) != overall(result.verdict for result in results):
-                changed = [i for i in follows if others[i] != results[i].verdict]
-                doubted |= dict.fromkeys(changed, "Another alignment fits as well, and gives another verdict.")
-        warnings.append(
-            "The alignment is ambiguous: the part is symmetric, or too little of it was seen. "
-            + ("The verdict depends on it." if doubted else "Features may be swapped, but the part's verdict holds.")
-        )
-    if alignment and not alignment.poor and evidence.profile and evidence.profile.astray > MAX_ASTRAY:
-        warnings.append(
-            f"The alignment is poor: {evidence.profile.astray:.0%} of the surface lies far off the model. "
-            "This may be another part."
-        )
+        chosen = np.sort(some(np.arange(len(normals)), _RIVAL_POINTS))
+        seen = (gather(pose, chosen) for pose in (alignment.model_from_cloud, *alignment.rivals))
+        ours, *rivals = ([evaluate(check, each).verdict for check in content.checks] for each in seen)
+        changed = [
+            i for other in rivals if overall(other) != overall(ours) for i, v in enumerate(other) if v != ours[i]
+        ]
+        doubted = dict.fromkeys(changed, "Another alignment fits as well, and gives another verdict.")
+    if alignment and evidence.profile:
+        warnings += _alignment_warnings(alignment, evidence.profile.astray, bool(doubted))
     if cloud.warnings:
         doubted |= dict.fromkeys(range(len(results)), "The scan has a warning.")
     for i, note in doubted.items():
@@ -103,6 +100,17 @@ def inspect_source(source: Source, recipe: Recipe) -> Inspection:
     return Inspection(
         verdict, tuple(results), tuple(warnings), hashes, source.path, source.unit, recipe, alignment, evidence
     )
+
+
+def _alignment_warnings(alignment: Alignment, astray: float, decisive: bool) -> Iterator[str]:
+    if alignment.poor or astray > MAX_ASTRAY:
+        cause = (
+            f"{alignment.share:.0%} of the cloud lies on" if alignment.poor else f"{astray:.0%} of the part is far off"
+        )
+        yield f"The alignment is poor: {cause} the model. Check the part, the model and their units."
+    if alignment.rivals and not alignment.poor:
+        effect = "The verdict depends on it." if decisive else "Features may be swapped, but the part's verdict holds."
+        yield f"The alignment is ambiguous: the part is symmetric, or too little of it was seen. {effect}"
 
 
 def align_to(model: Model, cloud: Points, source: Path) -> Alignment:

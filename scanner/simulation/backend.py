@@ -32,7 +32,9 @@ assert abs(scene.ray_intersect(ray).t[0] - 2) < 0.01
 def load_mitsuba() -> tuple[Any, Any]:
     """The modules `mitsuba` and `drjit`, set to polarized light. Raises InputError if they cannot run here."""
     if find_spec("mitsuba") is None:
-        raise InputError('Simulation needs Mitsuba, which is not installed. Run: pip install "polscan[simulation]"')
+        raise InputError(
+            'Simulation needs Mitsuba, which is not installed. In the polscan folder, run: pip install ".[simulation]"'
+        )
     chosen = os.environ.get(LLVM_VARIABLE)
     found = {str(path.resolve()) for folder, pattern in _LIBRARIES for path in Path(folder).glob(pattern)}
     for library in [chosen] if chosen else [None, *sorted(found, reverse=True)]:
