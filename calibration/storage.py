@@ -14,6 +14,7 @@ from calibration.geometry import Calibration, Lens, Uncertainty
 VERSION = 1
 MAX_NESTING = 64
 MAX_SIDE = 16_384
+LEAST_BASELINE_MM = 10.0  # two lenses stand no closer
 _AGAIN = "Calibrate again, or export the file again from the tool that made it."
 
 
@@ -53,6 +54,11 @@ def load_calibration(path: str | Path) -> Calibration:
     translation = file.numbers(keys.translation, (3,))
     if not translation.any():
         raise InputError(f"{path}: {keys.translation} is zero, so the rig has no baseline. {_AGAIN}")
+    if (baseline := np.linalg.norm(translation)) < LEAST_BASELINE_MM:
+        raise InputError(
+            f"{path}: {keys.translation} gives a baseline of {baseline:.3g}, so it seems to be in metres or in board "
+            "squares. Convert it to millimetres."
+        )
     scale, point = (float(file.numbers(key, (1,))[0]) if file.has(key) else None for key in _UNCERTAINTY)
     uncertainty = None if scale is None else Uncertainty(scale, point)
     return Calibration(camera, projector, file.rotation(keys.rotation), translation, uncertainty)
@@ -96,7 +102,9 @@ class _File:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = read_text(path, "calibration").strip()
+        text = read_text(path, "calibration", any_encoding=True).replace("\u00a0", " ").expandtabs(4).strip()
+        if not text:
+            raise InputError(f"{path}: the calibration is empty. {_AGAIN}")
         depth = np.cumsum([-1 if mark in ("]", "}", "</") else 1 for mark in re.findall(r"[\[\]{}]|</|<\w", text)])
         if depth.max(initial=0) > MAX_NESTING or re.search(r"(- *){64}| {256}\S|(\w: +\w*){64}", text):
             raise InputError(f"{path}: nested more than {MAX_NESTING} deep. Check that it is a calibration file.")
@@ -107,8 +115,10 @@ class _File:
         try:
             self.storage = cv2.FileStorage(text + "\n", cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
             self.keys = list(self.storage.root().keys())
-        except (cv2.error, SystemError):
-            raise InputError(f"{path}: not OpenCV YAML, XML or JSON, or cut short. {_AGAIN}") from None
+        except (cv2.error, SystemError) as error:
+            fault = re.search(r"\(\d+\): ([^\n']{1,80})", str(error.__cause__ or error))
+            cause = f" ({fault[1].strip().lower()})" if fault else ""
+            raise InputError(f"{path}: not OpenCV YAML, XML or JSON, or cut short{cause}. {_AGAIN}") from None
         if twice := sorted({key for key in self.keys if self.keys.count(key) > 1}):
             raise InputError(f"{path}: has {twice[0]} twice. Keep the right one.")
 
@@ -119,7 +129,7 @@ class _File:
         try:
             values = np.array(_flatten(self.storage.getNode(key)), float)
         except (cv2.error, ValueError):
-            raise InputError(f"{self.path}: {key} is not a matrix of numbers. {_AGAIN}") from None
+            raise InputError(f"{self.path}: {key} holds something that is not a number, or too few. {_AGAIN}") from None
         if len(values) not in counts:
             wanted = " or ".join(map(str, counts))
             raise InputError(f"{self.path}: {key} has {len(values)} numbers, not {wanted}. {_AGAIN}")
@@ -168,4 +178,6 @@ def _flatten(node: Any) -> list[float]:
         return [value for i in range(node.size()) for value in _flatten(node.at(i))]
     if node.isInt() or node.isReal():
         return [node.real()]
+    if node.isString():
+        return [float(node.string())]
     raise ValueError

@@ -81,7 +81,11 @@ def run_batch(
 
 def _results(jobs: Sequence[Job], cluster: str | None, progress: Progress) -> Iterator[tuple[int, Result]]:
     if len(jobs) == 1 and not cluster:
-        yield 0, run_job(jobs[0])
+        try:
+            result = run_job(jobs[0])
+        except Exception as crash:  # as in a pool: left to Python, its exit code would read as a failed part
+            result = _crashed(jobs[0], crash)
+        yield 0, result
         return
     with _cluster(cluster) if cluster else _processes(len(jobs)) as executor:
         futures = {executor.submit(run_job, job): index for index, job in enumerate(jobs)}
@@ -90,9 +94,10 @@ def _results(jobs: Sequence[Job], cluster: str | None, progress: Progress) -> It
             if isinstance(error, BrokenExecutor):  # one crash ends a whole pool, so each part gets a process of its own
                 with _processes(1) as alone:
                     retry = alone.submit(run_job, job)
-                    yield futures[future], _crashed(job, retry.exception()) or retry.result()
+                    error = retry.exception()
+                    yield futures[future], _crashed(job, error) if error else retry.result()
             else:
-                yield futures[future], _crashed(job, error) or future.result()
+                yield futures[future], _crashed(job, error) if error else future.result()
             progress("Inspecting", done, len(jobs))
 
 
@@ -125,9 +130,9 @@ def _failed(job: Job, why: str) -> Result:
     return known | {"verdict": "error", "error": os.fsencode(why).decode(errors="replace")}
 
 
-def _crashed(job: Job, error: BaseException | None) -> Result | None:
+def _crashed(job: Job, error: BaseException) -> Result:
     why = f"{job.source}: the inspection broke off ({type(error).__name__}: {error}). Check the file and the memory."
-    return _failed(job, why) if error else None
+    return _failed(job, why)
 
 
 def stored_result(path: Path) -> Result:

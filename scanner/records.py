@@ -66,8 +66,8 @@ def now() -> str:
 
 
 def to_json(data: Any) -> str:
-    """Strict JSON, the same text for the same data."""
-    return json.dumps(data, indent=1, allow_nan=False, ensure_ascii=False) + "\n"
+    """Strict JSON, the same text for the same data. It is ASCII, which any console and any path survive."""
+    return json.dumps(data, indent=1, allow_nan=False) + "\n"
 
 
 def write_json(data: Any, path: Path) -> None:

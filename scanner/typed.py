@@ -23,10 +23,12 @@ class Typed(Record):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and bool not in _types(cls.model_fields[info.field_name or ""].annotation):
+    def _as_meant(cls, value: Any, info: ValidationInfo) -> Any:
+        """True is no number, and a choice may be written in capitals."""
+        allowed = _types(cls.model_fields[info.field_name or ""].annotation)
+        if isinstance(value, bool) and bool not in allowed:
             raise ValueError("cannot be true or false")
-        return value
+        return value.strip().lower() if isinstance(value, str) and value.strip().lower() in allowed else value
 
 
 T = TypeVar("T", bound=Typed)

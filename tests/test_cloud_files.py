@@ -48,6 +48,8 @@ def test_text_as_people_save_it(tmp_path, text, encoding):
         ("1 2 oops\n" + PLAIN, "line 1"),
         ("x,y,z\n1,2,3\n4,,6\n7,8,9\n", "line 3"),
         ("1.5;2;3\n1,234;5;6\n", "line 2 mixes"),
+        ("x,y,z\n1,2,3\n#DIV/0!,5,6\n", "line 3"),
+        ("id,x,y,z\n1,1,2,3\nTotal,1,2,3\n", "line 3 sums"),
         ("4\n" + PLAIN, "announces 4"),
         ("1,5,2,5,3,5\n7,25,2,5,3,5\n", "decimal commas"),
         ("x,y,z\n1,5,2,5,3,5\n", "header does not fit"),

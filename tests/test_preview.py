@@ -2,13 +2,13 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 
 import cv2
 import numpy as np
 import pytest
+from doubles.screen import x_screen
 from PIL import Image, features
 
 from scanner.devices.viewer import LiveView
@@ -90,14 +90,12 @@ def child(script, *arguments, display):
     return subprocess.run(command, env=os.environ | {"DISPLAY": display}, capture_output=True, text=True, timeout=120)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def display():
-    if not shutil.which("Xvfb") or not features.check("xcb"):
-        pytest.skip("Xvfb is not on PATH, or Pillow cannot read an X screen")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x800x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        yield ":" + server.stdout.readline().strip()
-        server.terminate()
+    if not features.check("xcb"):
+        pytest.skip("Pillow cannot read an X screen")
+    with x_screen() as screen:
+        yield screen.display
 
 
 OPERATOR = """

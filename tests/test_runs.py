@@ -99,7 +99,7 @@ def test_a_dask_cluster_gives_the_same_numbers(run, tmp_path):
 
 def test_a_gauge_study_of_repeats(run, polscan, tmp_path):
     run([90.0, 90.01, 90.02])
-    study = polscan("gauge", tmp_path / "qa", "--check", "=Opening", "--reference", 90, "--json")
+    study = polscan("gauge", tmp_path / "qa", "--check", "=Opening", "--calibrated", 90, "--json")
     result = json.loads(study.out)
     assert [result["cg"], result["cgk"]] == pytest.approx([0.08 / 0.06, (0.04 - 0.01) / 0.03], abs=0.07)
     assert study.code == 1 and "3 repeats" in study.err

@@ -1,5 +1,6 @@
 """Opening a capture, or a plain folder of Gray-code photographs as one."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,9 +85,13 @@ def _read_manifest(path: Path, projector: tuple[int, int] | None, layout: Layout
         raise InputError(f"{path.parent}: the scan is incomplete. Finish it with `polscan scan --resume`.")
     if not manifest.frames:
         raise InputError(f"{path}: lists no frames. Shoot the capture again.")
-    seen = set()
+    seen, home = set(), path.parent.resolve()
     for frame in manifest.frames:
         if frame.file in seen:
             raise InputError(f"{path}: lists {frame.file} twice. Correct it, or shoot the capture again.")
         seen.add(frame.file)
+        if not os.path.isfile(file := path.parent / frame.file):  # noqa: PTH113 - false for any name that cannot exist
+            raise InputError(f"{file}: this frame is missing. Restore it or shoot again.")
+        if not file.resolve().is_relative_to(home):
+            raise InputError(f"{file}: is a link that leads out of the capture's folder. Copy the frame in.")
     return manifest

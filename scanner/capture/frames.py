@@ -1,7 +1,6 @@
 """Reading any rows of any frame, in memory that does not grow with the number of frames."""
 
 import io
-import logging
 import shutil
 import tempfile
 import weakref
@@ -16,11 +15,9 @@ import numpy as np
 import tifffile
 
 from calibration import InputError
-from scanner.capture.images import read_image
+from scanner.capture.images import check_size, read_image
 from scanner.parallel import in_parallel
 from scanner.progress import Progress, silent
-
-logging.getLogger("tifffile").addHandler(logging.NullHandler())  # our own errors say what is wrong with a file
 
 
 class _Pixels(NamedTuple):
@@ -82,6 +79,7 @@ class FrameStore:
                     return None
                 if page.dataoffsets[0] + page.nbytes > tiff.filehandle.size:
                     return None
+                check_size(path, page.imagewidth, page.imagelength)
                 pixels = _Pixels(path, page.dataoffsets[0], page.shape, page.dtype)
             self._last_tiff = pixels, _around(pixels)
             return pixels

@@ -1,17 +1,23 @@
 """Image files. They pass through memory, because OpenCV's own file calls fail on non-ASCII paths on Windows."""
 
+import logging
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
 import numpy as np
+import tifffile
 
 from calibration import InputError
 from calibration.files import whole_file
 from calibration.storage import MAX_SIDE
 
 MAX_PIXELS = 100_000_000
+MAX_BYTES = 1 << 30
+_DAMAGED = "not a PNG, TIFF, BMP, JPEG or PGM image, or cut short. Restore it or shoot again."
 ENDINGS = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg", ".pgm")
 cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # our own errors say what is wrong with a file
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def check_size(path: Path, width: int, height: int) -> None:
@@ -24,7 +30,11 @@ def check_size(path: Path, width: int, height: int) -> None:
 def read_image(path: Path) -> np.ndarray:
     """The pixels of an image file as stored: (height, width), or (height, width, 3) in RGB order."""
     try:
-        data = np.fromfile(path, np.uint8)
+        with path.open("rb") as file:
+            check_size(path, *_stated_size(path))
+            if path.stat().st_size > MAX_BYTES:
+                raise InputError(f"{path}: over {MAX_BYTES >> 20} MB, too large for a frame. Check that it is one.")
+            data = np.fromfile(file, np.uint8)
     except OSError as error:
         raise InputError(f"{path}: cannot read the frame ({error.strerror}). Restore it or shoot again.") from None
     try:
@@ -32,8 +42,25 @@ def read_image(path: Path) -> np.ndarray:
     except cv2.error:
         image = None
     if image is None:
-        raise InputError(f"{path}: not an image, or cut short. Restore it or shoot again.")
+        raise InputError(f"{path}: {_DAMAGED}")
     return image[..., 2::-1] if image.ndim == 3 else image
+
+
+def _stated_size(path: Path) -> tuple[int, int]:
+    """The width and height in a file's header. Pillow's own `open` would warn or fail on a large one."""
+    from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin, PpmImagePlugin
+
+    for kind in (
+        PngImagePlugin.PngImageFile,
+        JpegImagePlugin.JpegImageFile,
+        BmpImagePlugin.BmpImageFile,
+        PpmImagePlugin.PpmImageFile,
+    ):
+        with suppress(Exception), kind(path) as image:
+            return image.size
+    with suppress(Exception), tifffile.TiffFile(path) as tiff:
+        return tiff.pages.first.imagewidth, tiff.pages.first.imagelength
+    raise InputError(f"{path}: {_DAMAGED}")
 
 
 def write_image(path: Path, image: np.ndarray) -> None:

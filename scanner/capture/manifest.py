@@ -14,6 +14,7 @@ from scanner.devices.mosaic import Mosaic
 from scanner.records import Record, write_json
 
 MANIFEST = "capture.json"
+CALIBRATION = "calibration.yml"  # the copy that a capture may have of its rig's
 
 
 class Sensor(Record):

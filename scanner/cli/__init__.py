@@ -1,6 +1,7 @@
 """The `polscan` command. Its modules import heavy libraries inside their commands, so that it starts at once."""
 
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -99,6 +100,8 @@ def run() -> None:
     """The installed command: `main`, in a process set up for it."""
     for name in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):  # their idle threads would compete with ours
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the console cannot show must not lose the result
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # collections during imports and at exit take a tenth of a short run
     try:
         main()

@@ -8,7 +8,7 @@ import typer
 from scanner.cli.board import BoardOption, CharucoOption, MarkerOption, SquareOption, board_of
 from scanner.cli.console import ask, note, progress_bars, show, warn
 from scanner.cli.options import JsonOption, ProjectorOption, pair
-from scanner.cli.rigs import opened_rig, rig_settings
+from scanner.cli.rigs import opened_rig
 
 if TYPE_CHECKING:
     from calibration import Board
@@ -34,6 +34,7 @@ def calibrate(
     from scanner import calibrating
     from scanner.report import save_solution
     from scanner.report.wording import millimetres
+    from scanner.rigs import rig_settings
 
     check_ending(output)
     board, folders = board_of(corners, square, charuco, marker), poses or []

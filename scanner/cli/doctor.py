@@ -7,7 +7,7 @@ import typer
 
 from scanner.cli.console import show
 from scanner.cli.options import JsonOption
-from scanner.cli.rigs import opened_rig, rig_settings
+from scanner.cli.rigs import opened_rig
 
 
 def doctor(
@@ -19,6 +19,7 @@ def doctor(
     """List screens, cameras and ports, and check a rig that looks at a flat white card. Exits with 1 on a fault."""
     from scanner.capture.checkup import Finding, check_rig
     from scanner.devices.interfaces import DeviceError
+    from scanner.rigs import rig_settings
     from scanner.simulation.sheets import sheet
     from scanner.simulation.virtual import VirtualRig
 

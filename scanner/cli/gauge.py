@@ -12,7 +12,7 @@ from scanner.cli.options import JsonOption
 def gauge(
     run: Annotated[Path, typer.Argument(metavar="DIR", help="`polscan inspect`'s folder for repeats of one part.")],
     check: Annotated[str, typer.Option(metavar="NAME", help="The characteristic to study.")],
-    reference: Annotated[float, typer.Option(metavar="VALUE", help="Its calibrated value on that part.")],
+    calibrated: Annotated[float, typer.Option(metavar="VALUE", help="Its calibrated value on that part.")],
     as_json: JsonOption = False,
 ) -> None:
     """Make a type 1 gauge study from repeated scans. Exits with 1 unless the scanner is capable."""
@@ -23,8 +23,8 @@ def gauge(
     from scanner.inspection.capability import CAPABLE, LEAST_REPEATS, gauge_study
     from scanner.report.summary import SUMMARY
 
-    if not math.isfinite(reference):
-        raise typer.BadParameter("give a finite number.", param_hint="--reference")
+    if not math.isfinite(calibrated):
+        raise typer.BadParameter("give a finite number.", param_hint="--calibrated")
     if not (summary := stored_result(run / SUMMARY)):
         raise InputError(f"{run}: has no {SUMMARY} that can be read. Give the folder that `polscan inspect` wrote.")
     known = {each["name"]: each for each in summary["characteristics"]}
@@ -37,7 +37,7 @@ def gauge(
             f"{run}: holds under two values of '{check}', or one scan twice. Scan the part again and again."
         )
     tolerance = (1 if upper is None else upper) - (lower or 0)
-    study = gauge_study(values, reference, tolerance)
+    study = gauge_study(values, calibrated, tolerance)
     capable = min(study["cg"], study["cgk"]) > CAPABLE
     warnings = [f"There are {len(values)} repeats. Take {LEAST_REPEATS} or more."] * (len(values) < LEAST_REPEATS)
     warn(warnings)

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from scanner.cli.console import progress_bars, show
 from scanner.cli.options import JsonOption
-from scanner.cli.rigs import VIRTUAL, RigOption, opened_rig
+from scanner.cli.rigs import RigOption, opened_rig
 
 
 def calibrate_polarizer(rig: RigOption, as_json: JsonOption = False) -> None:
     """Find the polarizer's zero and sense on a flat metal plate that fills the view, and store them in the rig file."""
     from scanner.calibrating.polarizer import measure_mounting, store_mounting
+    from scanner.rigs import VIRTUAL
     from scanner.simulation.props import metal_plate
     from scanner.simulation.virtual import VirtualRig
 

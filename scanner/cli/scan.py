@@ -8,7 +8,7 @@ import typer
 from scanner.cli.console import note, progress_bars, show, warn
 from scanner.cli.options import METHOD_HELP, FolderOption, JsonOption, numbers
 from scanner.cli.reconstruct import deliver
-from scanner.cli.rigs import RigOption, opened_rig, rig_settings
+from scanner.cli.rigs import RigOption, opened_rig
 
 if TYPE_CHECKING:
     from calibration import Calibration
@@ -37,9 +37,11 @@ def scan(
     """Scan a part with the rig, and with a calibration go on to its cloud."""
     from calibration import load_calibration, save_calibration
     from scanner import capture
+    from scanner.capture.manifest import CALIBRATION
     from scanner.capture.scanning import check_unused
     from scanner.reconstruction import reconstruct
     from scanner.reconstruction.pipeline import fitted
+    from scanner.rigs import rig_settings
 
     if plan and (method or exposures):
         raise typer.BadParameter("a plan has its own method and exposures.", param_hint="--plan")
@@ -71,7 +73,7 @@ def scan(
             result, text + "\nThere is no calibration, so no cloud: see `polscan calibrate`." * (not geometry), as_json
         )
         return
-    save_calibration(geometry, output / "calibration.yml")
+    save_calibration(geometry, output / CALIBRATION)
     with progress_bars() as progress:
         cloud = reconstruct(frames, geometry, progress=progress)
     figures, more = deliver(cloud, output, output / CLOUD)

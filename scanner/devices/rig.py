@@ -66,7 +66,7 @@ class Rig:
 
 
 @contextmanager
-def open_rig(settings: RigSettings, ask: Ask = input) -> Iterator[Rig]:
+def open_devices(settings: RigSettings, ask: Ask) -> Iterator[Rig]:
     """Open a rig's real devices, and release them on any way out. `ask` prompts the operator of a manual stage."""
     from scanner.devices.spinnaker import SpinnakerCamera
     from scanner.devices.window import WindowProjector

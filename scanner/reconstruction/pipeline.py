@@ -9,11 +9,13 @@ from calibration.triangulation import MIN_CROSSING, RayGrid, intersect, stripe_c
 from patterns.pattern import AXES
 from scanner.capture import Capture
 from scanner.capture.capture import size_text
+from scanner.light.damage import damage_warnings
 from scanner.light.views import STRIP_ROWS
 from scanner.parallel import in_parallel, strips
 from scanner.progress import Progress, silent
 from scanner.reconstruction.binary import BinaryReader
 from scanner.reconstruction.cloud import Cloud, Reason
+from scanner.reconstruction.plausibility import Tally, exposure_warnings, geometry_warnings
 from scanner.reconstruction.reading import Reader, Reading
 from scanner.reconstruction.refined import RefinedReader
 
@@ -40,24 +42,32 @@ def reconstruct(
     grid, intensity, reason = np.empty((*shape, 3), np.float32), np.empty(shape, np.float32), np.empty(shape, np.uint8)
     sigma = np.empty(shape, np.float32)
 
-    def work(rows: slice) -> bool:
+    def work(rows: slice) -> tuple[bool, Tally]:
         reading, directions = reader.read(rows), rays.rows(rows)
         if reading.centres is not None:
             directions += reading.centres / calibration.camera.matrix.diagonal()[:2, None, None].astype(np.float32)
         depth, miss = intersect(calibration, directions, reading.positions)
+        decoded, misses = reading.reason == 0, np.empty(0)
         if miss is not None:
+            misses = miss[decoded & np.isfinite(miss)][::50]
             depth[miss > MAX_EPIPOLAR_MISS + reader.step] = np.nan
         if reading.sigmas:
             sigma[rows] = _sigma(calibration, directions, reading, depth)
             depth[np.isnan(sigma[rows])] = np.nan
-        reading.reason[np.isnan(depth) & (reading.reason == 0)] = Reason.INCONSISTENT_CODE
+        lost = ~np.isfinite(depth) & decoded
+        reading.reason[lost] = Reason.INCONSISTENT_CODE
         grid[rows, :, 0], grid[rows, :, 1], grid[rows, :, 2] = directions[0] * depth, directions[1] * depth, depth
         reason[rows], intensity[rows] = reading.reason, reading.intensity
-        return bool(reading.sigmas)
+        return bool(reading.sigmas), Tally(int(np.count_nonzero(decoded)), int(np.count_nonzero(lost)), misses)
 
-    has_sigma = all(in_parallel(work, strips(shape[0], STRIP_ROWS), "Reconstructing", progress))
-    notes = capture.notes + reader.notes
-    return Cloud(grid, intensity, reason, sigma if has_sigma else None, reader.cell, light, notes, capture.warnings)
+    has_sigma, tallies = zip(*in_parallel(work, strips(shape[0], STRIP_ROWS), "Reconstructing", progress), strict=True)
+    cloud = Cloud(grid, intensity, reason, sigma if all(has_sigma) else None, reader.cell, light)
+    warnings = (  # one fault shows in several ways, so only the first is said
+        damage_warnings(capture)
+        or tuple(geometry_warnings(cloud, capture, calibration, list(tallies), reader.step))
+        or tuple(exposure_warnings(cloud))
+    )
+    return replace(cloud, notes=capture.notes + reader.notes, warnings=capture.warnings + warnings)
 
 
 def reader_for(

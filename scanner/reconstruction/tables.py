@@ -14,7 +14,8 @@ from calibration.files import read_text
 MAX_BYTES = 1 << 30
 _LOOK = 200  # lines that decide the layout
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
-_NOTHING = re.compile(r'[\s,;|"]*(#|//|$)')
+_NOTHING = re.compile(r'[\s,;|"]*(#(?!N/A|[A-Z/0]+[!?]|#+[,;])|//|$)')  # a spreadsheet's #DIV/0! is no comment
+_SUMMARY = re.compile(r"\b(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
 _UNITS = {"mm": "mm|millimet(er|re)s?", "cm": "cm", "um": "[uµμ\ufffd]m|microns?", "in": "in|inch(es)?"}
 _UNITS |= {"m": "m|met(er|re)s?"}
 _AXIS = re.compile(r"(?:(?:points?|pos|position|coords?|coordinates?)[\W_]*)?([xyz])(?:[\W_]+(.*?)\W*)?")
@@ -33,6 +34,8 @@ def read_table(path: Path, unit: str) -> np.ndarray:
     for line in above[-1:]:
         if line.strip().isdecimal() and line.strip().lstrip("0") != str(len(filled)):
             raise InputError(f"{path}: announces {line.strip()[:20]} points, but has {len(filled)}. Export it again.")
+    if totals := [i for i in filled[-9:] if _SUMMARY.search(lines[i])]:
+        raise InputError(f"{path}: line {totals[0] + 1} sums up the points, and is not one. Delete it.")
     commas = any("," in row[i] for row in rows for i in columns if i < len(row))
     body = [lines[i] for i in filled]
     if not (commas and (delimiter == "," or "." in "".join(body))):

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration import Calibration, InputError, save_calibration
 from calibration.files import whole_folder
+from scanner.capture.manifest import CALIBRATION
 from scanner.capture.methods import make_plan
 from scanner.capture.plan import Plan
 from scanner.metrology import meshes
@@ -67,7 +68,7 @@ def simulate(
     with whole_folder(Path(folder)) as scratch:
         transport, truth = trace(shape, rig, bounces=bounces, paths=paths, progress=progress)
         shoot(Optics(transport, faults), plan, scratch, progress)
-        save_calibration(rig, scratch / "calibration.yml")
+        save_calibration(rig, scratch / CALIBRATION)
         save_truth(truth, scratch / "truth.npz")
     return rig
 

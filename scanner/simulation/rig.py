@@ -3,6 +3,7 @@
 import numpy as np
 
 from calibration import Calibration, InputError, Lens
+from calibration.storage import LEAST_BASELINE_MM
 
 SENSOR = (2448, 2048)
 FOCAL_PIXELS = 25 / 3.45e-3  # a 25 mm lens on 3.45 um pixels
@@ -30,10 +31,10 @@ def make_rig(
             f"A window of {window[0]}x{window[1]} at binning {binning} does not suit the sensor. "
             f"Give even numbers that, times the binning, fit in {SENSOR[0]}x{SENSOR[1]}."
         )
-    if not (1 <= abs(baseline) <= 1e4 and 50 <= distance <= 1e4 and np.isfinite(baseline_angle)):
+    if not (LEAST_BASELINE_MM <= abs(baseline) <= 1e4 and 50 <= distance <= 1e4 and np.isfinite(baseline_angle)):
         raise InputError(
             f"A baseline of {baseline:g} mm at {baseline_angle:g} degrees and a distance of {distance:g} mm cannot be "
-            "simulated. Give a baseline of 1 to 10000 mm, a finite angle and a distance of 50 to 10000 mm."
+            "simulated. Give a baseline of 10 to 10000 mm, a finite angle and a distance of 50 to 10000 mm."
         )
     middle = (np.array(window) - 1) / 2 + np.array([7.3, -4.6]) / binning
     camera = Lens(_matrix(FOCAL_PIXELS / binning, *middle), np.array([-0.11, 0.16, 2e-4, -3e-4, 0]), window)
