@@ -69,7 +69,7 @@ def test_text_that_could_be_misread_is_refused(tmp_path, text, cause):
 @given(st.lists(st.tuples(*[st.floats(-1e6, 1e6)] * 3), min_size=1, max_size=9), st.sampled_from(" ,;\t"))
 def test_text_keeps_every_digit(tmp_path, points, delimiter):
     (path := tmp_path / "cloud.txt").write_text("\n".join(delimiter.join(map(repr, point)) for point in points))
-    assert np.array_equal(load_points(path, "in"), np.array(points) * 25.4)
+    assert np.array_equal(load_points(path, unit="in"), np.array(points) * 25.4)
 
 
 @pytest.mark.parametrize(

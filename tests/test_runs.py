@@ -1,6 +1,8 @@
 import csv
 import hashlib
 import json
+import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -63,6 +65,7 @@ def test_a_bad_part_stops_no_other_and_a_rerun_skips_what_is_unchanged(run, tmp_
     assert read(qa / "91/result.json")["characteristics"] == read(qa / "90.5/result.json")["characteristics"]
 
 
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not on PATH")
 def test_the_record_is_traceable_printable_and_keeps_text_as_text(run, tmp_path, chromium):
     serial, operator = "../<script>007", "=cmd|' /C calc'!A0"
     run([90], "--serial", serial, "--operator", operator)
@@ -77,7 +80,8 @@ def test_the_record_is_traceable_printable_and_keeps_text_as_text(run, tmp_path,
         (page, [serial, "<i>Groove</i>", "PASS", "Signature", *hashes]),
         (page.parents[1] / "summary.html", [serial, "Cpk"]),
     ):
-        flags = ["--headless", "--no-sandbox", "--disable-background-networking", f"--user-data-dir={tmp_path}/browser"]
+        flags = ["--headless", "--disable-background-networking", f"--user-data-dir={tmp_path}/browser"]
+        flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)  # or it would not start
         subprocess.run(
             [chromium, *flags, f"--print-to-pdf={tmp_path}/p.pdf", path.as_uri()], capture_output=True, check=True
         )

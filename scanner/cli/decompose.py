@@ -63,7 +63,7 @@ def _one_mosaic(source: Path, sensor: str | None, folder: Path, ending: str) -> 
     from scanner.light import polarization
     from scanner.report.decomposition import save_polarization
 
-    save_polarization(polarization(source, sensor or "IMX250MZR"), folder, ending)
+    save_polarization(polarization(source, sensor=sensor or "IMX250MZR"), folder, ending)
     return {}, ["One mosaic gives the intensity, DoLP and AoLP. The components need two light angles."]
 
 

@@ -29,7 +29,10 @@ UNKNOWN_SCALE = 3e-4  # the relative standard uncertainty that stands in for a c
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """A part's `verdict` and `characteristics`, its `warnings`, and the `hashes` of what they came from."""
+    """A part's `verdict` and `characteristics`, its `warnings`, and the `hashes` of what they came from.
+
+    Its `deviations` give each point's. The other fields are for the record, and may change.
+    """
 
     verdict: Verdict
     characteristics: tuple[Characteristic, ...]

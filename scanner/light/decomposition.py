@@ -112,7 +112,7 @@ def direct_and_global(recording: Recording) -> dict[str, Components]:
     }
 
 
-def polarization(mosaic: str | Path, sensor: str = SENSORS[0]) -> Polarization:
+def polarization(mosaic: str | Path, *, sensor: str = SENSORS[0]) -> Polarization:
     """The polarization at every pixel of one raw mosaic."""
     raw = read_array(Path(mosaic))
     light = np.where(np.isfinite(raw) & (raw < clip_of(raw)), raw, np.nan)

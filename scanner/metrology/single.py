@@ -1,12 +1,18 @@
 """Fitting one plane, sphere or cylinder to a cloud."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from calibration.errors import InputError
 from scanner.metrology.planes import fit_plane
 from scanner.metrology.shapes import FREEDOM, Kind, as_points, some
+
+if TYPE_CHECKING:
+    from scanner.reconstruction.cloud import Cloud
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +35,8 @@ class Fit:
     warnings: tuple[str, ...] = ()
 
 
-def fit(shape: Kind, points: np.ndarray, *, all_points: bool = False) -> Fit:
-    """Fit a "plane", "sphere" or "cylinder" to `points` (N, 3) by orthogonal least squares.
+def fit(shape: Kind, cloud: Cloud | np.ndarray, *, all_points: bool = False) -> Fit:
+    """Fit a "plane", "sphere" or "cylinder" to a Cloud or to points (N, 3) by orthogonal least squares.
 
     Clutter and outliers are left out, unless `all_points` is set. Points that are not finite always are.
 
@@ -42,7 +48,7 @@ def fit(shape: Kind, points: np.ndarray, *, all_points: bool = False) -> Fit:
 
     if shape not in FREEDOM:
         raise InputError(f"There is no shape '{shape}'. Choose from {', '.join(FREEDOM)}.")
-    points = as_points(points)
+    points = as_points(cloud)
     points = points[np.isfinite(points).all(1)].astype(float)
     found = None if all_points or not fit_plane(points) else find_shape(shape, points)
     fitted, used = found or (least_squares(shape, points), points)

@@ -24,7 +24,7 @@ class Points(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def load_points(path: str | Path, unit: str = "mm") -> np.ndarray:
+def load_points(path: str | Path, *, unit: str = "mm") -> np.ndarray:
     """The finite points (N, 3), in mm, of a PLY, PCD, XYZ or CSV file whose `unit` is mm, cm, m, um or in."""
     return read_cloud(Path(path), unit).points
 
