@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from patterns.pattern import AXES, Axis
-from patterns.stripes import Bit, Lines, Runs, first_break, lit_samples, slopes, words
+from patterns.stripes import Bit, Lines, Runs, first_break, first_jump, lit_samples, slopes, words
 
 REFERENCES = ("white-black-first", "black-white-first", "white-black-last", "black-white-last", "none")
 AXIS_ORDERS = ("columns", "rows", "columns-rows", "rows-columns")
@@ -100,6 +100,10 @@ def read_layout(
             raise faults[0]
         codes.append(code)
         doubts += faults
+        if (jump := first_jump([bits[i] for i in group], runs)) is not None:
+            doubts.append(
+                LayoutError("the code leaps at the edges of {}, as if the part moved", frames[group[jump]][0])
+            )
     names = [axis for name in axes.split("-") for axis in AXES if axis == name] if axes else _axes(codes, directions)
     codes = [replace(code, axis=name) for code, name in zip(codes, names, strict=True)]
     return Reading(references, white_black, codes, runs.pixels, doubts)

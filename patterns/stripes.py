@@ -134,3 +134,20 @@ def first_break(code: Sequence[Bit], runs: Runs) -> int | None:
             return index
         coarser = 2 * coarser + bit.state
     return None
+
+
+def first_jump(code: Sequence[Bit], runs: Runs) -> int | None:
+    """The finest bit at whose edges the code leaps, which shows that the finer bits were seen in another place."""
+    word = words(code)
+    leaps = np.where(runs.run[4:] == runs.run[:-4], abs(word[4:] - word[:-4]), -1)
+    usual = np.percentile(leaps, 75) if len(leaps) else 0
+    for index in reversed(range(len(code))):
+        edges = code[index].edges
+        seen = leaps[edges[(edges >= 2) & (edges < len(word) - 2)] - 2]
+        if (
+            not code[index].blurred
+            and (seen >= 0).sum() >= 5 * _ENOUGH
+            and np.percentile(seen[seen >= 0], 20) > 2 * usual + 1
+        ):
+            return index
+    return None

@@ -75,11 +75,12 @@ def test_a_damaged_frame_is_named(scan, damage):
     [
         (lambda images: [images[0], *images[:-1]], "a step late"),
         (lambda images: [np.roll(x, 2 * (2 * i >= len(images)), 1) for i, x in enumerate(images)], "moved"),
+        (lambda images: [x if 2 * i < len(images) else 0 * x + 256 for i, x in enumerate(images)], "far darker"),
         (lambda images: [0 * x + 256 for x in images], "no point"),
         (lambda images: [0 * x + 65520 for x in images], "no point"),
         (lambda images: [np.vstack([0 * x[:80] + 65520, x[80:]]) for x in images], "clipped"),
     ],
-    ids=["late", "moved", "dark", "clipped", "mostly clipped"],
+    ids=["late", "moved", "lamp out", "dark", "clipped", "mostly clipped"],
 )
 def test_a_spoilt_scan_is_said(scan, change, said):
     scan.rewrite(change)

@@ -31,6 +31,7 @@ def test_examples_run(page, polscan, tmp_path, monkeypatch, request):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
-        assert (target := (page.parent / name).resolve() if name else page).exists(), name
+        target = (page.parent / name).resolve() if name else page
+        assert target.exists(), name
         headings = re.findall(r"(?m)^#+ (.*)", PAGES.get(target, ""))
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor

@@ -92,6 +92,12 @@ def test_frames_one_step_late_are_noticed(tmp_path):
     assert "as wide as the calibration predicts" in describe(tmp_path, rig())[2][0]
 
 
+def test_a_part_that_moved_between_two_bits_is_noticed(tmp_path):
+    images = photograph(sequence())
+    save(tmp_path, [np.roll(image, 12 * (index >= 8), 1) for index, image in enumerate(images)])
+    assert "as if the part moved" in " ".join(describe(tmp_path, rig())[2])
+
+
 def test_a_wrong_projector_size_is_noticed(tmp_path):
     save(tmp_path, photograph(sequence()))
     calibration = replace(rig(), projector=replace(rig().projector, size=None))

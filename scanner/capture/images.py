@@ -16,7 +16,8 @@ MAX_PIXELS = 100_000_000
 MAX_BYTES = 1 << 30
 _DAMAGED = "not a PNG, TIFF, BMP, JPEG or PGM image, or cut short. Restore it or shoot again."
 ENDINGS = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg", ".pgm")
-cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # our own errors say what is wrong with a file
+# Our own errors say what is wrong with a file. OpenCV 4 has this switch at its top level.
+getattr(cv2.utils, "logging", cv2).setLogLevel(0)
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 

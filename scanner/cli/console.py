@@ -7,6 +7,7 @@ from typing import Any
 
 from scanner.progress import Progress, silent
 
+VERSION = 1  # of a result that has none of its own
 _SHOWING: list[Any] = []
 
 
@@ -36,7 +37,7 @@ def show(result: dict[str, Any], text: str, as_json: bool) -> None:
     """Print a command's result: only JSON if that was asked for, else the text."""
     from scanner.records import to_json
 
-    print(to_json(result) if as_json else text + "\n", end="")
+    print(to_json({"version": VERSION} | result) if as_json else text + "\n", end="")
 
 
 @contextmanager

@@ -49,7 +49,7 @@ def decompose(
             result, lines = _recording(source, light_sense, sensor, pattern, points, scratch, ending)
         files = sorted(file.name for file in scratch.iterdir())
     lines.append(f"Wrote {len(files)} files to {output}. Start with sheet.png.")
-    show({"version": 1, **result, "files": files}, "\n".join(lines), as_json)
+    show({**result, "files": files}, "\n".join(lines), as_json)
 
 
 def _pixel(text: str) -> tuple[int, int]:

@@ -37,4 +37,4 @@ def fit(
     lines.append(f"Residuals  {found.rms_mm:.4f} mm RMS and {found.range_mm:.4f} mm range")
     lines.append(f"Points     {found.used:,} of {found.points:,}")
     warn(result["warnings"])
-    show({"version": 1, **result}, "\n".join(lines), as_json)
+    show(result, "\n".join(lines), as_json)

@@ -46,6 +46,6 @@ def gauge(
         f"exceed {CAPABLE}\nBias {study['bias']:+.5f} and s {study['sigma']:.5f} against a tolerance of {tolerance:g} "
         f"({unit}), from {len(values)} repeats"
     )
-    result = {"version": 1, "check": check, "repeats": len(values), "tolerance": tolerance, **study}
+    result = {"check": check, "repeats": len(values), "tolerance": tolerance, **study}
     show(result | {"capable": capable, "warnings": warnings}, text, as_json)
     raise typer.Exit(0 if capable else 1)

@@ -60,7 +60,7 @@ def inspect(
     alone = len(jobs) == 1 and "error" not in results[0]
     lines.append(f"Open {output / jobs[0].folder.name / PAGE if alone else output / 'summary.html'} in a browser.")
     verdict = next(name for name in EXITS if any(result["verdict"] == name for result in results))
-    show({"version": 1, "verdict": verdict, "results": results, "summary": summary}, "\n".join(lines), as_json)
+    show({"verdict": verdict, "results": results, "summary": summary}, "\n".join(lines), as_json)
     raise typer.Exit(EXITS[verdict])
 
 

@@ -39,7 +39,7 @@ def qualify(
     lines.append(
         f"Worst: {_errors(worst)}" + ("" if limit is None else f". {'Over' if exceeded else 'Within'} the limit.")
     )
-    result = {"version": 1, "artefact": artefact, **worst, "limit": limit, "exceeded": exceeded, "scans": scans}
+    result = {"artefact": artefact, **worst, "limit": limit, "exceeded": exceeded, "scans": scans}
     show(result, "\n".join(lines), as_json)
     raise typer.Exit(int(exceeded))
 

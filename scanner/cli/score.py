@@ -7,7 +7,6 @@ import typer
 from scanner.cli.console import show, warn
 from scanner.cli.options import CloudArgument, JsonOption, UnitOption
 
-VERSION = 1
 PlanesOption = Annotated[int, typer.Option("--planes", metavar="N", help="How many flat faces the part has.")]
 ToleranceOption = Annotated[
     float, typer.Option("--tolerance", metavar="MM", help="How far from its plane a point still counts as right.")
@@ -34,7 +33,7 @@ def score(
         scored = scoring.score(points, planes=planes, tolerance_mm=tolerance, seed=seed)
     except InputError as error:
         raise InputError(f"{cloud}: {error}") from None
-    result = {"version": VERSION, "cloud": str(cloud), **scoring.figures_json(scored), **scoring.planes_json(scored)}
+    result = {"cloud": str(cloud), **scoring.figures_json(scored), **scoring.planes_json(scored)}
     rows = {
         "Points": f"{scored.points:,}",
         f"Within {tolerance:g} mm": f"{scored.fraction_within:.2%}",

@@ -32,5 +32,5 @@ def verify(
         lines.append(f"Scale error     {found.scale_error:+.3%}")
         lines.append(f"Flatness        {found.flatness_mm:.3f} mm, the board's own included")
         lines.append(f"Epipolar error  {found.epipolar_px:.3f} px RMS")
-    show({"version": 1, "recalibrate": bool(found.faults), **asdict(found)}, "\n".join(lines), as_json)
+    show({"recalibrate": bool(found.faults), **asdict(found)}, "\n".join(lines), as_json)
     raise typer.Exit(1 if found.faults else 0)

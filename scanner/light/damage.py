@@ -13,6 +13,7 @@ from scanner.light.patches import Block, sample_blocks
 
 MAX_IMBALANCE = 0.5  # the power of what a group's sum has too much or too little, beside that of its patterns
 MAX_GAIN_ERROR = 0.15  # of a group's mean light
+LEAST_LIGHT = 0.25  # of a block, beside the brightest
 MAX_UNLIKE = 0.3  # one less the correlation of a pattern between blocks
 MAX_SLIDE = 0.02  # the power of the change that a shift explains: 0.16 projector pixels on the finest fringe
 MAX_REVERSE_CONTRAST = 3.0  # as a power, beside forward light's
@@ -22,10 +23,10 @@ MAX_MOSAIC_MISFIT = 0.2  # the power that no polarization explains, beside that 
 
 def damage_warnings(capture: Capture) -> tuple[str, ...]:
     """What is wrong with a capture's frames, as far as a sample of them shows."""
-    blocks = [block for block in sample_blocks(capture) if (block.level > 0).sum() > 100]
-    if not blocks:
+    sampled = sample_blocks(capture)
+    if not (blocks := [block for block in sampled if (block.level > 0).sum() > 100]):
         return ()
-    found = _broken_groups(capture, blocks) or _movement(capture, blocks)
+    found = _dark_block(capture, sampled) or _broken_groups(capture, blocks) or _movement(capture, blocks)
     return tuple(found or _wrong_mosaic(capture, blocks) or _wrong_sense(capture, blocks))
 
 
@@ -41,6 +42,21 @@ def _shared_power(values: np.ndarray) -> np.ndarray:
 def _weights(level: np.ndarray) -> np.ndarray:
     """Factors that keep glints from outvoting the rest of the part."""
     return 1 / (np.maximum(level, 0) + 0.1 * np.percentile(level[level > 0], 90))
+
+
+def _dark_block(capture: Capture, blocks: list[Block]) -> list[str]:
+    """A mosaic sees about the same total at every light angle and, for each unit of time, at every exposure."""
+    usable = _cells(np.all([block.usable for block in blocks], 0)).all(0)
+    if not capture.manifest.camera.mosaic or usable.sum() < 100:
+        return []
+    brightest = max(blocks, key=lambda block: _cells(block.level)[:, usable].sum())
+    if not _shared_power(brightest.swings[:, 0] * np.all([block.usable for block in blocks], 0)).any():
+        return []
+    for block in blocks:
+        if _cells(block.level - LEAST_LIGHT * brightest.level)[:, usable].sum() < 0:
+            name = capture.manifest.frames[block.first].file
+            return [f"The frames from {name} on are far darker than the others. Check the lamp, and shoot again."]
+    return []
 
 
 def _unbalanced(block: Block) -> Iterator[list[int]]:
@@ -77,7 +93,7 @@ def _movement(capture: Capture, blocks: list[Block]) -> list[str]:
     for block in blocks:
         before = last.get(key := (block.camera_angle, block.camera_angle is None or block.light_angle, *block.groups))
         if before and _shifted(before, block, mosaic):
-            name = capture.manifest.frames[min(map(min, block.groups.values()))].file
+            name = capture.manifest.frames[block.first].file
             return [f"The stripes shift at about {name}, so the part or the rig moved. Fix both, and shoot again."]
         if not before or block.usable.mean() > 0.9 * before.usable.mean():
             last[key] = block

@@ -29,6 +29,11 @@ class Block:
     light: np.ndarray
     usable: np.ndarray
 
+    @property
+    def first(self) -> int:
+        """The number of its first frame."""
+        return min(map(min, self.groups.values()))
+
     @cached_property
     def means(self) -> np.ndarray:
         """Each group's mean light."""
