@@ -100,7 +100,7 @@ def read_layout(
             raise faults[0]
         codes.append(code)
         doubts += faults
-        if (jump := first_jump([bits[i] for i in group], runs)) is not None:
+        if (jump := first_jump([bits[i] for i in group], code.words, runs)) is not None:
             doubts.append(
                 LayoutError("the code leaps at the edges of {}, as if the part moved", frames[group[jump]][0])
             )
@@ -225,7 +225,7 @@ def _read_code(
     for a, b in pairwise(sound):
         steady = all(np.abs(slope[k]).sum() > bits[k].density for k in (a, b))  # most edges count the same way
         if steady and _agreement(slope[[a, b]]) < -0.8:
-            cause = "the code turns back at {}: that pattern is inverted, or out of order"
+            cause = "the code turns back at {}: that pattern is inverted or out of order, or the part moved"
             faults.append(LayoutError(cause, frames[b][0], settled_by=["axes"]))
     per_word = [slope[k] * 2.0 ** (len(bits) - k) for k in sound[-3:]]
     return Code("columns", frames, words(bits), np.median(per_word, axis=0)), faults

@@ -136,18 +136,17 @@ def first_break(code: Sequence[Bit], runs: Runs) -> int | None:
     return None
 
 
-def first_jump(code: Sequence[Bit], runs: Runs) -> int | None:
-    """The finest bit at whose edges the code leaps, which shows that the finer bits were seen in another place."""
-    word = words(code)
-    leaps = np.where(runs.run[4:] == runs.run[:-4], abs(word[4:] - word[:-4]), -1)
-    usual = np.percentile(leaps, 75) if len(leaps) else 0
-    for index in reversed(range(len(code))):
-        edges = code[index].edges
-        seen = leaps[edges[(edges >= 2) & (edges < len(word) - 2)] - 2]
-        if (
-            not code[index].blurred
-            and (seen >= 0).sum() >= 5 * _ENOUGH
-            and np.percentile(seen[seen >= 0], 20) > 2 * usual + 1
-        ):
+def first_jump(code: Sequence[Bit], word: np.ndarray, runs: Runs) -> int | None:
+    """The finest bit at whose edges the code's `word` leaps, because the finer bits were seen in another place.
+
+    Where that bit flips alone, the word is mirrored about its edge. At a step in depth it leaps anywhere.
+    """
+    leaps, sums = np.where(runs.run[4:] == runs.run[:-4], abs(word[4:] - word[:-4]), -1), word[4:] + word[:-4] + 1
+    usual = np.percentile(leaps, 75)
+    for index, bit in reversed(list(enumerate(code))):
+        edges, period = bit.edges[(bit.edges >= 2) & (bit.edges < len(word) - 2)] - 2, 1 << (len(code) - index)
+        edges = edges[leaps[edges] >= 0]
+        mirrored = abs((sums[edges] + period // 2) % period - period // 2) <= usual + 2
+        if not bit.blurred and len(edges) >= 5 * _ENOUGH and np.mean(mirrored & (leaps[edges] > 2 * usual + 1)) > 0.7:
             return index
     return None

@@ -94,7 +94,7 @@ def test_frames_one_step_late_are_noticed(tmp_path):
 
 def test_a_part_that_moved_between_two_bits_is_noticed(tmp_path):
     images = photograph(sequence())
-    save(tmp_path, [np.roll(image, 12 * (index >= 8), 1) for index, image in enumerate(images)])
+    save(tmp_path, [np.roll(image, 8 * (index >= 6), 1) for index, image in enumerate(images)])
     assert "as if the part moved" in " ".join(describe(tmp_path, rig())[2])
 
 

@@ -46,17 +46,15 @@ def _weights(level: np.ndarray) -> np.ndarray:
 
 def _dark_block(capture: Capture, blocks: list[Block]) -> list[str]:
     """A mosaic sees about the same total at every light angle and, for each unit of time, at every exposure."""
-    usable = _cells(np.all([block.usable for block in blocks], 0)).all(0)
-    if not capture.manifest.camera.mosaic or usable.sum() < 100:
+    if not (capture.manifest.camera.mosaic and any(_shared_power(block.swings[:, 0]).any() for block in blocks)):
         return []
-    brightest = max(blocks, key=lambda block: _cells(block.level)[:, usable].sum())
-    if not _shared_power(brightest.swings[:, 0] * np.all([block.usable for block in blocks], 0)).any():
-        return []
-    for block in blocks:
-        if _cells(block.level - LEAST_LIGHT * brightest.level)[:, usable].sum() < 0:
-            name = capture.manifest.frames[block.first].file
-            return [f"The frames from {name} on are far darker than the others. Check the lamp, and shoot again."]
-    return []
+    usable = np.array([_cells(block.usable).all(0).ravel() for block in blocks])
+    shared = (np.array([_cells(block.level).sum(0).ravel() for block in blocks]) * usable) @ usable.T
+    dark = ((shared < LEAST_LIGHT * shared.T) & (shared.T > 0.2 * shared.max())).any(1)
+    names = [capture.manifest.frames[block.first].file for block, bad in zip(blocks, dark, strict=True) if bad]
+    return [
+        f"The frames from {n} on are far darker than the others. Check the lamp, and shoot again." for n in names[:1]
+    ]
 
 
 def _unbalanced(block: Block) -> Iterator[list[int]]:
