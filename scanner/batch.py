@@ -68,7 +68,8 @@ def run_batch(
     """The result of each job, and the summary of all the parts in `folder` that were inspected with this recipe."""
     name, times = Counter(job.folder.name.casefold() for job in jobs).most_common(1)[0]
     if times > 1:
-        raise InputError(f"Two parts have the serial '{name}'. Give each input once, or each a --serial of its own.")
+        twin = next(job.source for job in reversed(jobs) if job.folder.name.casefold() == name)
+        raise InputError(f"{twin}: has the same serial as another input. Give it once, or each a --serial of its own.")
     results = dict(_results(jobs, cluster, progress))
     recipe, parts = jobs[0].recipe, {}
     for entry in stored_result(folder / SUMMARY).get("parts", ()):

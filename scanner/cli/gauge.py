@@ -29,7 +29,7 @@ def gauge(
         raise InputError(f"{run}: has no {SUMMARY} that can be read. Give the folder that `polscan inspect` wrote.")
     known = {each["name"]: each for each in summary["characteristics"]}
     if check not in known:
-        raise InputError(f"{run}: has no characteristic '{check}'. Choose from {', '.join(known)}.")
+        raise InputError(f"{run}: has no characteristic '{check}'. Choose from {', '.join(map(repr, known))}.")
     values, lower, upper, unit = (known[check][key] for key in ("values", "lower", "upper", "unit"))
     inputs = [part["hashes"]["input"] for part in summary["parts"] if part["hashes"]]
     if len(set(values)) < 2 or len(set(inputs)) < len(inputs):
