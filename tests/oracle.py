@@ -43,7 +43,8 @@ def gray_columns(folder, light="forward"):
 
 def triangulate(calibration, pixels, columns):
     """Each ray meets the plane of its column, which is undistorted at the row that the last point had."""
-    camera, projector, rotation, shift = vars(calibration).values()
+    camera, projector = calibration.camera, calibration.projector
+    rotation, shift = calibration.rotation, calibration.translation
     rays = cv2.undistortPoints(pixels[:, None] * 1.0, camera.matrix, camera.distortion)[:, 0]
     rays, rows = np.column_stack([rays, np.ones(len(rays))]), np.full(len(rays), projector.matrix[1, 2])
     turned = rays @ rotation.T

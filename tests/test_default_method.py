@@ -91,7 +91,11 @@ def test_misalignment_and_noise_are_measured_from_the_capture(tmp_path, degrees)
 
 def test_each_hole_has_its_reason_in_the_counts_and_the_map(polscan, tmp_path):
     forward = np.full(SHAPE, 0.5)
-    forward[:20], forward[30:50], forward[60:80] = 0, 300, 0.00013
+    forward[:20], forward[30:50], forward[60:80] = (
+        0,
+        300,
+        0.00018,
+    )  # the last just clears the noise at exposures 1 and 4
     capture, rig = scenes.shoot(tmp_path, plan(), forward=forward, unpolarized=forward)
     outputs = "-o", tmp_path / "c.ply", "--reasons", tmp_path / "why.png"
     result = json.loads(polscan("reconstruct", capture, "--calibration", rig, "--json", *outputs).out)

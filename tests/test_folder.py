@@ -26,8 +26,8 @@ def describe(folder, calibration=None, projector=PROJECTOR, **known):
     [
         ("größe {}.PNG", lambda image: np.dstack([image] * 3), 255),
         ("IMG_{:04d}.JPG", lambda image: image, 255),
-        ("{}.tif", lambda image: image * np.uint16(16), 4095),
-        ("{}.png", lambda image: image * np.uint16(257), 65535),
+        ("{}.tif", lambda image: image.astype(np.uint16) * 16, 4095),
+        ("{}.png", lambda image: image.astype(np.uint16) * 257, 65535),
     ],
 )
 def test_files_as_people_have_them(tmp_path, name, convert, saturation):
