@@ -50,7 +50,7 @@ def _dark_block(capture: Capture, blocks: list[Block]) -> list[str]:
         return []
     usable = np.array([_cells(block.usable).all(0).ravel() for block in blocks])
     shared = (np.array([_cells(block.level).sum(0).ravel() for block in blocks]) * usable) @ usable.T
-    dark = ((shared < LEAST_LIGHT * shared.T) & (shared.T > 0.2 * shared.max())).any(1)
+    dark = ((shared < LEAST_LIGHT * shared.T) & (0.2 * shared.max() < shared.T)).any(1)
     names = [capture.manifest.frames[block.first].file for block, bad in zip(blocks, dark, strict=True) if bad]
     return [
         f"The frames from {n} on are far darker than the others. Check the lamp, and shoot again." for n in names[:1]
