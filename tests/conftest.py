@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from calibration import InputError
 from scanner.cli import main
+from scanner.open3d import load_open3d
 from scanner.simulation.backend import load_mitsuba
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -80,5 +81,13 @@ def chromium():
 def mitsuba():
     try:
         load_mitsuba()
+    except InputError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def open3d():
+    try:
+        return load_open3d()
     except InputError as error:
         pytest.skip(str(error))

@@ -6,6 +6,8 @@ from scipy.spatial.transform import Rotation
 from scanner.metrology.alignment import align, moved
 from scanner.metrology.model import Model
 
+pytestmark = pytest.mark.usefixtures("open3d")
+
 
 def bracket():
     """A solid with no symmetry."""

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from calibration import InputError
 from scanner.capture import make_plan
-from scanner.open3d import load_open3d
 from scanner.reconstruction import Cloud, load_points, save_cloud
 from scanner.reconstruction.ply import read_ply
 
@@ -77,8 +76,8 @@ def test_text_keeps_every_digit(tmp_path, points, delimiter):
     [(name, {"write_ascii": text}) for name in ("c.ply", "c.pcd") for text in (False, True)]
     + [("c.pcd", {"compressed": True})],
 )
-def test_files_that_open3d_writes_whole_and_cut(tmp_path, name, options):
-    open3d, path = load_open3d(), tmp_path / name
+def test_files_that_open3d_writes_whole_and_cut(open3d, tmp_path, name, options):
+    path = tmp_path / name
     cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(POINTS))
     open3d.io.write_point_cloud(str(path), cloud.paint_uniform_color([1, 0, 0]), **options)
     assert load_points(path).tolist() == POINTS

@@ -16,6 +16,8 @@ EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 def test_examples_run(page, polscan, tmp_path, monkeypatch, request):
     if page.name == "simulation.md":
         request.getfixturevalue("mitsuba")
+    if "groove.toml" in PAGES[page]:
+        request.getfixturevalue("open3d")
     shutil.copytree(ROOT / "data", tmp_path / "data", ignore=lambda _, names: [n for n in names if "groove" not in n])
     monkeypatch.chdir(tmp_path)
     for language, code in EXAMPLE.findall(PAGES[page]):

@@ -11,6 +11,7 @@ from scanner.inspection import inspect, load_recipe
 from scanner.inspection.decision import decide
 from scanner.reconstruction import Cloud, save_cloud
 
+pytestmark = pytest.mark.usefixtures("open3d")
 POSES = [(0, 0, 0), (8, 10, 25), (-6, -12, 170)]
 FLAT = 'part = "p"\n[features.top]\nshape = "plane"\narea = 100\n[[checks]]\nname = "a"\nkind = "flatness"\n'
 FLAT += 'features = ["top"]\ntolerance = 0.1\n'

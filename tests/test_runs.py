@@ -109,7 +109,7 @@ def test_a_gauge_study_of_repeats(run, polscan, tmp_path):
     assert study.code == 1 and "3 repeats" in study.err
 
 
-def test_the_viewer_shows_a_dent_in_dark_blue(tmp_path):
+def test_the_viewer_shows_a_dent_in_dark_blue(open3d, tmp_path):
     cloud = grooves.save(tmp_path / "c.xyz", grooves.cloud(dent=0.3))
     with x_screen():
         subprocess.run(
@@ -121,7 +121,7 @@ def test_the_viewer_shows_a_dent_in_dark_blue(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only X11 can lack a display")
-def test_the_viewer_does_not_wait_without_a_display(polscan, tmp_path, monkeypatch):
+def test_the_viewer_does_not_wait_without_a_display(open3d, polscan, tmp_path, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
     assert "No window" in polscan("view", grooves.save(tmp_path / "c.xyz", grooves.cloud(count=2000))).err

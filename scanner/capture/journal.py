@@ -1,6 +1,5 @@
 """Writing a capture while it is shot, so that its folder is a true record at every moment."""
 
-import hashlib
 import shutil
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,6 +15,7 @@ from scanner.capture.drift import REFERENCES
 from scanner.capture.images import write_image
 from scanner.capture.manifest import MANIFEST, Frame, Manifest, frame_name
 from scanner.capture.plan import Shot
+from scanner.digests import digest
 from scanner.records import read_record, write_json
 
 _WAITING = 4  # frames that may be queued for the disk
@@ -48,7 +48,7 @@ class Journal:
         manifest = read_record(Manifest, folder / MANIFEST, "manifest", "Start the scan again in a new folder.")
         if manifest.complete or not manifest.scan:
             raise InputError(f"{folder}: is complete, so there is nothing to resume. Scan into a new folder.")
-        kept = [f for f in manifest.frames if (folder / f.file).is_file() and _digest(folder / f.file) == f.sha256]
+        kept = [f for f in manifest.frames if (folder / f.file).is_file() and digest(folder / f.file) == f.sha256]
         lost = [Shot(**{key: getattr(f, key) for key in Shot.model_fields}) for f in manifest.frames if f not in kept]
         for scratch in folder.glob(".part-*"):
             scratch.unlink()
@@ -81,10 +81,6 @@ class Journal:
         taken, pending = {frame.file for frame in self.manifest.frames}, list(self.manifest.pending)
         name = next(name for name in map(frame_name, count()) if name not in taken)
         write_image(self.folder / name, image)
-        frame = Frame(**dict(shot), **facts, file=name, sha256=_digest(self.folder / name))
+        frame = Frame(**dict(shot), **facts, file=name, sha256=digest(self.folder / name))
         pending.remove(shot)
         self.update(frames=[*self.manifest.frames, frame], pending=pending)
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -1,6 +1,5 @@
 """`polscan demo`."""
 
-import hashlib
 from pathlib import Path
 
 from scanner.cli.compare import show_comparison
@@ -46,8 +45,7 @@ def _refuse_foreign_files(folder: Path) -> None:
 
 def _digest(path: Path) -> bytes:
     """A digest of a file, or of the files in a folder. Hidden ones, which file managers add, do not count."""
-    digest = hashlib.sha256()
-    for file in sorted(path.glob("[!.]*")) if path.is_dir() else [path]:
-        if file.is_file():
-            digest.update(file.read_bytes())
-    return digest.hexdigest().encode()
+    from scanner.digests import digest, digest_of_files
+
+    names = [file.name for file in path.glob("[!.]*") if file.is_file()]
+    return (digest_of_files(path, names) if path.is_dir() else digest(path)).encode()

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from calibration.errors import InputError
-from scanner.inspection.digests import digest
+from scanner.digests import digest
 from scanner.metrology.shapes import Kind
 from scanner.typed import Typed, line_of, parse_toml, read_toml
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from calibration import Calibration, InputError, load_calibration
 from scanner.capture import Capture, open_capture
 from scanner.capture.manifest import CALIBRATION, MANIFEST
-from scanner.inspection.digests import digest, digest_of_files
+from scanner.digests import digest, digest_of_files
 from scanner.reconstruction import reconstruct
 from scanner.reconstruction.files import Points, read_cloud
 

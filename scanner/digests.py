@@ -1,4 +1,4 @@
-"""The hashes that tie a record to what it was made from."""
+"""The hashes that tell whether a file is still the same."""
 
 import hashlib
 from collections.abc import Iterable
