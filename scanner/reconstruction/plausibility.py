@@ -13,6 +13,7 @@ from scanner.capture.manifest import CALIBRATION
 from scanner.reconstruction.cloud import Cloud, Reason
 
 LEAST_SHARE = 0.001  # of the picture
+MAX_CLIPPED = 0.2  # pixels, for each that was measured
 LEAST_PARALLAX_DEG = 1.0
 MAX_DISAGREEMENT = 0.01  # of the distance, between two calibrations of one rig
 _REMEDY = "Check that the calibration is this rig's and that the projector's size is right, or run `polscan verify`."
@@ -30,8 +31,8 @@ def exposure_warnings(cloud: Cloud) -> Iterator[str]:
     """Say if little or nothing of the part was measured."""
     sample = np.bincount(cloud.reason[::3, ::3].ravel(), minlength=len(Reason))
     measured = sample[Reason.MEASURED]
-    if sample[Reason.SATURATED] > measured:
-        yield "More pixels are clipped than measured. Shoot again with a shorter exposure."
+    if sample[Reason.SATURATED] > MAX_CLIPPED * measured:
+        yield "Much of the scan is clipped, and points near that may be wrong. Shoot again with a shorter exposure."
     elif measured < LEAST_SHARE * sample.sum():
         matte = " A matte part has no forward light." * (cloud.light == "forward")
         yield f"Almost nothing was measured.{matte} Check the exposure, and that the patterns reach the part."
