@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from calibration.adjustment import Sizes, calibration_of
 from calibration.geometry import Calibration
 from calibration.sightings import Sighting
-from calibration.triangulation import intersect, stripe_crossing, triangulate
+from calibration.triangulation import depth_axis, intersect, triangulate
 from patterns.pattern import AXES
 
 
@@ -40,7 +40,7 @@ def measure_board(calibration: Calibration, sighting: Sighting, known: np.ndarra
 def point_errors(values: np.ndarray, covariance: np.ndarray, sizes: Sizes, points: np.ndarray) -> np.ndarray:
     """How scanned `points` (N, 3) shift under each independent error of the calibration: (errors, N, 3)."""
     true = calibration_of(values, sizes)
-    axis = max(AXES, key=lambda axis: stripe_crossing(true, axis))
+    axis = depth_axis(true)
     pixels = true.camera.project(points)
     code = {axis: true.projector.project(true.projector_from_camera(points))[:, AXES.index(axis)]}
     spread = np.sqrt(np.diag(covariance))

@@ -109,6 +109,11 @@ def stripe_crossing(calibration: Calibration, axis: Axis) -> float:
     return float(abs(line[1 - AXES.index(axis)]) / (np.hypot(line[0], line[1]) or 1))
 
 
+def depth_axis(calibration: Calibration) -> Axis:
+    """The axis whose stripes cross this rig's baseline best."""
+    return max(AXES, key=lambda axis: stripe_crossing(calibration, axis))
+
+
 def triangulate(
     calibration: Calibration, pixels: np.ndarray, columns: np.ndarray | None = None, rows: np.ndarray | None = None
 ) -> np.ndarray:

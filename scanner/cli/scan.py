@@ -81,17 +81,16 @@ def scan(
 
 
 def _plan(devices: "Rig", geometry: "Calibration | None", method: str | None, exposures: str | None) -> "Plan":
-    from calibration.triangulation import stripe_crossing
+    from calibration.triangulation import depth_axis
     from scanner.calibrating.poses import board_plan
     from scanner.capture import make_plan
 
     if method == "board":
         return board_plan(devices.projector.size, devices.analyser is not None)
-    stacked = geometry and stripe_crossing(geometry, "rows") > stripe_crossing(geometry, "columns")
     return make_plan(
         method or "default",
         projector=devices.projector.size,
-        axes="rows" if stacked else "columns",
+        axes=depth_axis(geometry) if geometry else "columns",
         exposures=numbers(exposures, "--exposures"),
         five_shot=devices.analyser is not None,
     )

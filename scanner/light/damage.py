@@ -8,7 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from scanner.capture import Capture
-from scanner.light.model import FORWARD, MAX_CONDITION, REVERSE, TOTAL, condition_number, design_matrix
+from scanner.light.model import (
+    FORWARD,
+    MAX_CONDITION,
+    REVERSE,
+    TOTAL,
+    View,
+    channel_angles,
+    condition_number,
+    design_matrix,
+)
 from scanner.light.patches import Block, sample_blocks
 
 MAX_IMBALANCE = 0.5  # the power of what a group's sum has too much or too little, beside that of its patterns
@@ -163,13 +172,12 @@ def _wrong_mosaic(capture: Capture, blocks: list[Block]) -> list[str]:
 
 def _wrong_sense(capture: Capture, blocks: list[Block]) -> list[str]:
     """A second bounce blurs the finest stripes, so reverse light cannot show them more sharply than forward light."""
-    mosaic, views = capture.manifest.camera.mosaic, dict[object, Block]()
+    mosaic, views = capture.manifest.camera.mosaic, dict[View, Block]()
     for block in sorted(blocks, key=lambda block: block.usable.mean()):
         if block.groups.keys() == blocks[0].groups.keys():
             views[block.camera_angle, block.light_angle] = block
-    pairs = [(c, b.light_angle) for b in views.values() for c in (np.ravel(mosaic) if mosaic else [b.camera_angle])]
     fine = [i for i, p in enumerate(blocks[0].groups) if p.kind in ("fringe", "gray", "xor") and p.bit < 2]
-    angles = np.array(pairs, float).T
+    angles = channel_angles(views, mosaic)
     if not (fine and np.isfinite(angles).all() and condition_number(*angles) <= MAX_CONDITION):
         return []
 

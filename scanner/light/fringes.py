@@ -9,7 +9,7 @@ from patterns.fringes import STEPS
 from patterns.pattern import Axis
 from scanner.capture import Capture
 from scanner.light.direct import LIGHTS, PERIODS, RECORD, direct_light
-from scanner.light.model import FORWARD, MAX_CONDITION, REVERSE, condition_number, design_matrix
+from scanner.light.model import FORWARD, MAX_CONDITION, REVERSE, channel_angles, condition_number, design_matrix
 from scanner.light.radiance import exposures
 from scanner.parallel import in_parallel
 
@@ -42,10 +42,9 @@ class FringeFrames:
         self.indices = np.reshape(indices, (len(views), len(bracket), -1))
         self.frequencies = 2 * np.pi / np.array(periods)
         self._times = exposures(manifest)[self.indices].mean(2).astype(np.float32)
-        planes = np.ravel(manifest.camera.mosaic).tolist() if manifest.camera.mosaic else None
-        angles = np.array([(angle, light) for camera, light in views for angle in planes or [camera]], float).T
+        angles = channel_angles(views, manifest.camera.mosaic)
         self.polarized = bool(np.isfinite(angles).all()) and condition_number(*angles) <= MAX_CONDITION
-        self._seen = design_matrix(*angles) if self.polarized else np.tile([0.5, 0, 0, 0, 0], (angles.shape[1], 1))
+        self._seen = design_matrix(*angles) if self.polarized else np.tile([0.5, 0, 0, 0, 0], (len(angles[0]), 1))
 
     @property
     def strip_rows(self) -> int:

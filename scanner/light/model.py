@@ -14,7 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibration import InputError
+from scanner.devices.mosaic import Mosaic
 
+View = tuple[float | None, float | None]  # the camera's and the light's angle; a mosaic has no one camera angle
 TOTAL, FORWARD, REVERSE = slice(0, 1), slice(1, 3), slice(3, 5)
 MAX_CONDITION = 100.0
 
@@ -33,6 +35,16 @@ class Components:
     forward_phase: np.ndarray
     reverse_phase: np.ndarray
     residual: np.ndarray
+
+
+def channel_angles(views: Iterable[View], mosaic: Mosaic | None) -> tuple[np.ndarray, np.ndarray]:
+    """The camera's and the light's angle of each channel: a view, or each of a view's four mosaic planes.
+
+    An angle is NaN where there was no polarizer.
+    """
+    pairs = [(angle, light) for camera, light in views for angle in (np.ravel(mosaic) if mosaic else [camera])]
+    camera_angles, light_angles = np.array(pairs, float).reshape(-1, 2).T
+    return camera_angles, light_angles
 
 
 def design_matrix(camera_angles: ArrayLike, light_angles: ArrayLike) -> np.ndarray:

@@ -16,9 +16,9 @@ from scanner.capture.floats import ENDINGS, read_array
 from scanner.capture.manifest import Sensor
 from scanner.capture.plan import MAX_FRAMES
 from scanner.devices.mosaic import IMX250MZR
+from scanner.light.model import View, channel_angles
 from scanner.light.radiance import demosaic, exposures, merge
 
-View = tuple[float | None, float | None]  # the camera's and the light's angle; a mosaic has no one camera angle
 SENSORS = ("IMX250MZR", "IMX250MYR")
 _LIGHT, _CAMERA = "polarizer_angle_psg", "polarizer_angle_psa"
 
@@ -44,11 +44,10 @@ class Recording:
 
     @property
     def angles(self) -> tuple[np.ndarray, np.ndarray]:
-        """The camera's and the light's angle of each channel: a view, or each of a view's four mosaic planes."""
+        """The camera's and the light's angle of each channel."""
         mosaic = self.sensor.mosaic if self.sensor else IMX250MZR if self.mosaic_sensor else None
-        pairs = [(angle, light) for camera, light in self.views for angle in (np.ravel(mosaic) if mosaic else [camera])]
-        camera, light = np.array(pairs, float).reshape(-1, 2).T
-        if not len(pairs) or np.isnan(camera + light).any():
+        camera, light = channel_angles(self.views, mosaic)
+        if not len(camera) or np.isnan(camera + light).any():
             raise InputError(f"{self.source}: was shot without polarizers, so its light cannot be split.")
         return camera, light
 

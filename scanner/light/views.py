@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration import InputError
 from scanner.capture import Capture
-from scanner.light.model import FORWARD, REVERSE, TOTAL, term_weights
+from scanner.light.model import FORWARD, REVERSE, TOTAL, View, channel_angles, term_weights
 from scanner.light.radiance import exposures, merge, sum_of_planes
 
 STRIP_ROWS = 128
@@ -49,7 +49,7 @@ class PatternViews:
         self._capture, self._sensor = capture, capture.manifest.camera
         self._times = exposures(capture.manifest)
         self._mosaic = self._sensor.mosaic
-        self._views: dict[tuple[float | None, float | None], list[int]] = {}
+        self._views: dict[View, list[int]] = {}
         for index, frame in enumerate(capture.manifest.frames):
             if frame.pattern == pattern:
                 self._views.setdefault((frame.camera_angle, frame.light_angle), []).append(index)
@@ -63,14 +63,12 @@ class PatternViews:
 
     @cached_property
     def angles(self) -> tuple[np.ndarray, np.ndarray]:
-        """The camera's and the light's angle of each channel: a view, or each of a view's four mosaic planes."""
-        planes = np.ravel(self._mosaic).tolist() if self._mosaic else None
-        pairs = [(angle, light) for camera, light in self._views for angle in planes or [camera]]
-        if any(None in pair for pair in pairs):
+        """The camera's and the light's angle of each channel."""
+        camera, light = channel_angles(self._views, self._mosaic)
+        if np.isnan(camera + light).any():
             raise InputError(
                 f"{self._capture.folder}: was shot without polarizers, so its light cannot be split. Use --light all."
             )
-        camera, light = np.array(pairs, float).T
         return camera, light
 
     @cached_property

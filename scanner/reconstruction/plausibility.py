@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration import Calibration, InputError, load_calibration, triangulate
-from calibration.triangulation import stripe_crossing
+from calibration.triangulation import depth_axis
 from patterns.pattern import AXES
 from scanner.capture import Capture
 from scanner.capture.manifest import CALIBRATION
@@ -78,7 +78,7 @@ def _disagreement(points: np.ndarray, capture: Capture, calibration: Calibration
         own = load_calibration(capture.folder / CALIBRATION)
     except InputError:  # most captures have none, and none needs one
         return 0.0
-    axis = max(AXES, key=lambda axis: stripe_crossing(own, axis))
+    axis = depth_axis(own)
     code = calibration.projector.project(calibration.projector_from_camera(points))[:, AXES.index(axis)]
     others = triangulate(own, calibration.camera.project(points), **{axis: code})
     return float(np.median(np.nan_to_num(np.linalg.norm(others - points, axis=1), nan=np.inf, posinf=np.inf)))
