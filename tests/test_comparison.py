@@ -114,11 +114,15 @@ def test_page_works_offline_in_a_browser_and_its_view_turns(demo, chromium):
         eye = "document.getElementById('view').layout.scene.camera.eye.x"
         before, box = page.evaluate(eye), page.locator("#view").bounding_box()
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-        page.mouse.move(x, y)
-        page.mouse.down()
-        page.mouse.move(x + 200, y, steps=2)
-        page.mouse.up()
-        page.wait_for_function(f"Math.abs({eye} - {before}) > 0.1")
+        turned = f"Math.abs({eye} - {before}) > 0.1"
+        for _ in range(5):  # on a busy machine the view swings on to any angle, which can be the one it began at
+            page.mouse.move(x, y)
+            page.mouse.down()
+            page.mouse.move(x + 200, y, steps=2)
+            page.mouse.up()
+            if page.evaluate(turned):
+                break
+        page.wait_for_function(turned)
         browser.close()
     assert errors == []
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
